@@ -1,0 +1,76 @@
+package userprofile
+
+import (
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/net/html/charset"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const byteOrderMark = "\uFEFF"
+
+var declaredEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]*)["']`)
+
+// toUTF8 returns the document in UTF-8, without a byte order mark.
+func toUTF8(raw string) (string, *ParseError) {
+	enc, name := wideEncoding(raw)
+	if enc == nil {
+		// A byte order mark keeps the pattern from matching, and so outranks the declaration.
+		if m := declaredEncoding.FindStringSubmatch(raw[:min(len(raw), 512)]); m != nil {
+			if enc, name = charset.Lookup(m[1]); enc == nil {
+				return "", errorAfter("", "unknown encoding %.40q; save the document as UTF-8", m[1])
+			}
+		}
+		// A declaration that could be read byte by byte is not in UTF-16, whatever
+		// it says: it was left behind when the document was converted.
+		if enc == nil || strings.HasPrefix(name, "utf-") {
+			return checkUTF8(strings.TrimPrefix(raw, byteOrderMark))
+		}
+	}
+	text, err := enc.NewDecoder().String(raw)
+	if err != nil {
+		return "", errorAfter(text, "the document is not valid %s: %v", name, err)
+	}
+	// Decoders put U+FFFD for what they cannot read, which could make two IDs one.
+	if i := strings.IndexRune(text, utf8.RuneError); i >= 0 {
+		if back, err := enc.NewEncoder().String(text); err != nil || back != raw {
+			return "", errorAfter(text[:i], "the document is not valid %s; save it as UTF-8", name)
+		}
+	}
+	return strings.TrimPrefix(text, byteOrderMark), nil
+}
+
+// wideEncoding recognises UTF-16 and UTF-32 by a byte order mark, or by the
+// zeros around the first character (XML 1.0 appendix F).
+func wideEncoding(raw string) (enc encoding.Encoding, name string) {
+	switch {
+	case len(raw) < 4:
+		return nil, ""
+	case raw[:2] == "\x00\x00":
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM), "UTF-32"
+	case raw[2:4] == "\x00\x00":
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), "UTF-32"
+	case raw[:2] == "\xFE\xFF" || raw[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), "UTF-16"
+	case raw[:2] == "\xFF\xFE" || raw[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), "UTF-16"
+	}
+	return nil, ""
+}
+
+func checkUTF8(text string) (string, *ParseError) {
+	if utf8.ValidString(text) {
+		return text, nil
+	}
+	for i := 0; ; {
+		r, size := utf8.DecodeRuneInString(text[i:])
+		if r == utf8.RuneError && size == 1 {
+			return "", errorAfter(text[:i], "byte %#x is not UTF-8; save the document as UTF-8, or declare its encoding", text[i])
+		}
+		i += size
+	}
+}
