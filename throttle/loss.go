@@ -1,0 +1,102 @@
+package throttle
+
+import (
+	"math"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// The bounds of a shedder's accounts, in requests.
+const (
+	// chance is the most by which the lower levels may fall short of the cut
+	// before that is believed, and not put down to the order of arrival.
+	chance = 48
+	// slack is how far ahead of the cut a level below the boundary is still shed,
+	// so that it does not take turns with the boundary level.
+	slack = 24
+	// memory bounds what a burst can borrow, and so what others must repay.
+	memory = 256
+)
+
+// lull is the pause after which an emergency is a lone one.
+const lull = time.Second
+
+// shedder is the loss algorithm. Every request adds the cut to a debt, and every
+// request shed pays off one. Who pays is decided by the boundary, the highest
+// level whose lower levels are too few to meet the cut alone: levels above it
+// pass, those below it are shed, and the boundary level makes up the difference.
+//
+// Emergencies answer only for a debt of their own: what would be left if every
+// other request had been shed.
+type shedder struct {
+	cut           float64 // the share to shed, from 0 to 1
+	requests      float64
+	debt          float64
+	emergencyDebt float64
+	lastEmergency time.Time
+	// shortfall is, for each level, by how much shedding all lower levels would
+	// have missed the cut.
+	shortfall [mc.PriorityLevels]float64
+}
+
+func (s *shedder) setCut(cut float64) {
+	if cut < s.cut {
+		// The reporter has room again, and does not want old debts paid.
+		s.debt = min(s.debt, slack)
+		s.emergencyDebt = min(s.emergencyDebt, 0)
+	}
+	s.cut = cut
+}
+
+func (s *shedder) allows(r request) bool {
+	if s.cut == 0 {
+		return true
+	}
+	owed := s.debt
+	if r.emergency {
+		if r.at.Sub(s.lastEmergency) >= lull {
+			return true
+		}
+		owed = s.emergencyDebt - chance
+	}
+	switch margin := s.margin(); {
+	case s.shortfall[r.level] <= margin:
+		return true
+	case r.level > 0 && s.shortfall[r.level-1] > margin:
+		return owed <= -slack
+	default:
+		return owed+s.cut < 1
+	}
+}
+
+// margin is the shortfall that chance could explain: three standard deviations
+// of a count whose share is the cut. It is small while a report is new, so that
+// the report bites at once.
+func (s *shedder) margin() float64 {
+	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)))
+}
+
+func (s *shedder) record(r request, sent bool) {
+	s.requests++
+	for level := range s.shortfall {
+		s.shortfall[level] = s.settle(s.shortfall[level], r.level > level, -chance, 2*chance)
+	}
+	s.debt = s.settle(s.debt, !sent, -chance, memory)
+	if r.emergency {
+		if r.at.Sub(s.lastEmergency) >= lull {
+			s.emergencyDebt = min(s.emergencyDebt, 0)
+		}
+		s.lastEmergency = r.at
+	}
+	s.emergencyDebt = s.settle(s.emergencyDebt, !sent || !r.emergency, -memory, chance+slack)
+}
+
+// settle returns an account's balance after one more request.
+func (s *shedder) settle(balance float64, paid bool, least, most float64) float64 {
+	balance += s.cut
+	if paid {
+		balance--
+	}
+	return min(max(balance, least), most)
+}
