@@ -1,0 +1,71 @@
+package transport
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+)
+
+// handshake secures c as the client, or closes it.
+func handshake(ctx context.Context, c net.Conn, config *tls.Config, host string) (net.Conn, error) {
+	config = config.Clone()
+	config.ServerName = cmp.Or(config.ServerName, host)
+	secured := tls.Client(c, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = Abort(c)
+		return nil, fmt.Errorf("TLS handshake: %w", err)
+	}
+	return secured, nil
+}
+
+// Secure returns a listener whose connections speak TLS; the handshake runs
+// within the first Read, under its deadline. Unless c.ClientAuth says otherwise,
+// clients must present a certificate (RFC 6733 13.1) that c.ClientCAs, or failing
+// that c.RootCAs, verifies.
+func Secure(l net.Listener, c *tls.Config) net.Listener {
+	config := mutual(c)
+	if choose := c.GetConfigForClient; choose != nil {
+		config.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			chosen, err := choose(hello)
+			if chosen == nil || err != nil {
+				return nil, err
+			}
+			return mutual(chosen), nil
+		}
+	}
+	return tls.NewListener(l, config)
+}
+
+func mutual(c *tls.Config) *tls.Config {
+	c = c.Clone()
+	if c.ClientAuth == tls.NoClientCert {
+		c.ClientAuth = tls.RequireAndVerifyClientCert
+	}
+	c.ClientCAs = cmp.Or(c.ClientCAs, c.RootCAs)
+	return c
+}
+
+// VerifyIdentity checks that the peer's certificate was issued to the Origin-Host
+// that it claims. A plain link passes, and so does a client without a certificate
+// on a listener whose ClientAuth allows that.
+func VerifyIdentity(c net.Conn, originHost string) error {
+	secured, ok := layer[*tls.Conn](c)
+	if !ok {
+		return nil
+	}
+	state := secured.ConnectionState()
+	if !state.HandshakeComplete {
+		return errors.New("the TLS handshake has not finished")
+	}
+	if len(state.PeerCertificates) == 0 {
+		return nil
+	}
+	if leaf := state.PeerCertificates[0]; leaf.VerifyHostname(originHost) != nil {
+		return fmt.Errorf("the peer's Origin-Host %.255q is not among the DNS names of its certificate, %.255q",
+			originHost, leaf.DNSNames[:min(len(leaf.DNSNames), 8)])
+	}
+	return nil
+}
