@@ -1,0 +1,57 @@
+<mcdata-user-profile xmlns="urn:3gpp:ns:mcdata:user-profile:1.0" xmlns:p="urn:ietf:params:xml:ns:common-policy"
+    user-profile-index="255" XUI-URI="sip:tablet9@example.org">
+  <Status>true</Status>
+  <Common>
+    <MCDataUserID><uri-entry>sip:tablet9@example.org</uri-entry></MCDataUserID>
+    <TxRxControl><MaxData1To1>1048576</MaxData1To1><MaxTime1To1>PT1M30.5S</MaxTime1To1><TxReleaseList/></TxRxControl>
+    <GroupEmergencyAlert><entry><uri-entry>sip:wards@example.org</uri-entry></entry></GroupEmergencyAlert>
+    <One-to-One-Communication>
+      <One-to-One-CommunicationListEntry>
+        <MCData-ID><uri-entry>sip:pharmacy@example.org</uri-entry></MCData-ID>
+        <MCData-ID-KMSURI><uri-entry>https://kms.example.org/</uri-entry></MCData-ID-KMSURI>
+      </One-to-One-CommunicationListEntry>
+      <anyExt><EmergencyCall>
+        <MCDataGroupInitiation/>
+        <MCDataPrivateRecipient>
+          <entry><uri-entry>sip:doctor@example.org</uri-entry></entry>
+          <ProSeUserID-entry><User-Info-ID>02</User-Info-ID></ProSeUserID-entry>
+        </MCDataPrivateRecipient>
+      </EmergencyCall></anyExt>
+    </One-to-One-Communication>
+    <anyExt><MCData-group-call>
+      <MaxSimultaneousCallsN6>6</MaxSimultaneousCallsN6>
+      <Priority>65535</Priority>
+      <EmergencyCall>
+        <MCDataGroupInitiation><entry><uri-entry>sip:resus@example.org</uri-entry></entry></MCDataGroupInitiation>
+        <MCDataPrivateRecipient><entry><uri-entry/></entry><ProSeUserID-entry><User-Info-ID/></ProSeUserID-entry></MCDataPrivateRecipient>
+      </EmergencyCall>
+      <ImminentPerilCall><MCDataGroupInitiation><entry><uri-entry>sip:security@example.org</uri-entry></entry></MCDataGroupInitiation></ImminentPerilCall>
+    </MCData-group-call></anyExt>
+  </Common>
+  <OnNetwork>
+    <MCDataGroupInfo>
+      <MCData-Group-ID><uri-entry>sip:triage@example.org</uri-entry></MCData-Group-ID>
+      <GMS-App-Serv-Id><uri-entry/></GMS-App-Serv-Id><IdMS-Token-Endpoint><uri-entry/></IdMS-Token-Endpoint><GroupKMSURI><uri-entry/></GroupKMSURI>
+      <RelativePresentationPriority>2</RelativePresentationPriority>
+      <anyExt><allow-store-group-comm-in-msgstore>true</allow-store-group-comm-in-msgstore></anyExt>
+    </MCDataGroupInfo>
+    <MCDataGroupInfo>
+      <MCData-Group-ID><uri-entry>sip:transport@example.org</uri-entry></MCData-Group-ID>
+      <GMS-App-Serv-Id><uri-entry/></GMS-App-Serv-Id><IdMS-Token-Endpoint><uri-entry/></IdMS-Token-Endpoint><GroupKMSURI><uri-entry/></GroupKMSURI>
+      <RelativePresentationPriority>9</RelativePresentationPriority>
+    </MCDataGroupInfo>
+    <MaxAffiliationsN2>0</MaxAffiliationsN2>
+    <ImplicitAffiliations><entry><uri-entry>sip:triage@example.org</uri-entry></entry></ImplicitAffiliations>
+    <One-To-One-EmergencyAlert><entry><uri-entry>sip:nurse@example.org</uri-entry></entry></One-To-One-EmergencyAlert>
+    <anyExt>
+      <IncomingOne-to-OneCommunicationList><One-to-One-CommunicationListEntry>
+        <MCData-ID><uri-entry>sip:lab@example.org</uri-entry></MCData-ID>
+      </One-to-One-CommunicationListEntry></IncomingOne-to-OneCommunicationList>
+      <FunctionalAliasList><entry><uri-entry>sip:duty-medic@example.org</uri-entry></entry></FunctionalAliasList>
+    </anyExt>
+  </OnNetwork>
+  <p:ruleset><p:rule id="ward"><p:actions>
+    <allow-transmit-data>true</allow-transmit-data>
+    <allow-off-network>false</allow-off-network>
+  </p:actions></p:rule></p:ruleset>
+</mcdata-user-profile>
