@@ -65,7 +65,7 @@ func (s *sctpSocket) Close() error {
 // openSCTP returns a configured socket that can use all of addrs.
 func openSCTP(addrs []netip.Addr, o Options) (int, error) {
 	family := unix.AF_INET
-	if slices.ContainsFunc(addrs, func(a netip.Addr) bool { return !a.Unmap().Is4() }) {
+	if needIPv6(addrs) {
 		family = unix.AF_INET6
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
@@ -80,6 +80,10 @@ func openSCTP(addrs []netip.Addr, o Options) (int, error) {
 		return -1, err
 	}
 	return fd, nil
+}
+
+func needIPv6(addrs []netip.Addr) bool {
+	return slices.ContainsFunc(addrs, func(a netip.Addr) bool { return !a.Unmap().Is4() })
 }
 
 func sctpAddr(addrs []netip.Addr, port uint16) *sctp.SCTPAddr {
@@ -209,7 +213,11 @@ func (c *sctpConn) SetLinger(seconds int) error {
 	})
 }
 
-type sctpListener struct{ *sctpSocket }
+type sctpListener struct {
+	*sctpSocket
+	ipv6 bool
+	dscp uint8
+}
 
 func listenSCTP(homes []endpoint, o Options) (net.Listener, error) {
 	addrs, port, err := resolveHomes(context.Background(), homes)
@@ -243,7 +251,7 @@ func listenSCTP(homes []endpoint, o Options) (net.Listener, error) {
 		_ = s.Close()
 		return nil, opError("listen", local, err)
 	}
-	return sctpListener{s}, nil
+	return sctpListener{s, needIPv6(addrs), o.DSCP}, nil
 }
 
 func (l sctpListener) Addr() net.Addr { return l.local }
@@ -264,5 +272,7 @@ func (l sctpListener) Accept() (net.Conn, error) {
 	if err := cmp.Or(waitErr, err); err != nil {
 		return nil, opError("accept", l.local, l.cause(err))
 	}
+	// Unlike TCP's, an accepted socket does not inherit the DSCP. The listener took it, so this one will.
+	_ = mark(fd, l.ipv6, l.dscp)
 	return adopt(fd).established(new(sctp.SCTPAddr)), nil
 }

@@ -40,7 +40,7 @@ type pathParams struct {
 
 const enableHeartbeat = 1 // SPP_HB_ENABLE
 
-// configureSCTP sets up a new socket; those that a listener accepts inherit it all.
+// configureSCTP sets up a new socket; those that a listener accepts inherit it.
 func configureSCTP(fd int, o SCTPOptions) error {
 	// The kernel copies the PPID to the wire as it stands.
 	ppid := binary.NativeEndian.Uint32(binary.BigEndian.AppendUint32(nil, diameterPPID))
