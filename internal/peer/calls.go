@@ -1,0 +1,272 @@
+package peer
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// Call is a request that awaits its answer. It may be embedded by value, and
+// sent again, on any Conn, once it is done.
+type Call struct {
+	Request *wire.Message
+	Owner   Owner
+
+	// conn is set while the call is pending, and its lock guards the rest. It is
+	// atomic so that a late Promote or Cancel on another Conn is harmless.
+	conn     atomic.Pointer[Conn]
+	stage    stage
+	lane     int
+	ticket   uint64 // its place in the write queue, and then among those sent
+	hopByHop uint32
+	deadline instant
+	links    [2]links
+}
+
+type stage uint8
+
+const (
+	stageQueued   stage = iota
+	stageEncoding       // the writer is reading Request
+	stageSent
+)
+
+// Owner learns the outcome of a call.
+type Owner interface {
+	// Answered is called exactly once for each accepted Send, with an answer or a
+	// *CallError. An answer comes on the read loop and is valid during the call
+	// only. Answered may call Send, and must not block.
+	Answered(c *Conn, ans *wire.Message, err error)
+}
+
+// failure is a call that has left the tables and whose Owner is yet to be told.
+type failure struct {
+	owner Owner
+	err   *CallError
+}
+
+// flight is the table of calls that have been written.
+type flight struct {
+	byHop       map[uint32]*Call
+	calls       callList // oldest first, which is also by deadline
+	emergencies int
+	unanswered  int // includes calls that we gave up, which the peer may still answer
+}
+
+// Send queues a call at the priority of its request, and sets the request's
+// Hop-by-Hop id. It never blocks and calls no Owner. Unless it returns an error,
+// a *CallError, the request belongs to the Conn until the call is done.
+func (c *Conn) Send(call *Call) error {
+	lane := c.lane(call.Request.Priority)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.State() != Open {
+		return &CallError{Err: c.refusal}
+	}
+	if !c.makeRoom(lane) {
+		return &CallError{Err: ErrQueueFull}
+	}
+	c.hopByHop++
+	call.Request.HopByHop, call.hopByHop = c.hopByHop, c.hopByHop
+	call.stage, call.deadline = stageQueued, c.now()+c.cfg.Timeout
+	call.conn.Store(c)
+	c.queue.pushCall(call, lane)
+	c.wakeBy(call.deadline)
+	c.wakeWriter()
+	return nil
+}
+
+// makeRoom pushes a less urgent call out of a full queue, if there is one.
+func (c *Conn) makeRoom(lane int) bool {
+	limit := c.cfg.MaxQueued
+	if c.emergency(lane) {
+		limit += limit/8 + 1
+	}
+	if c.queue.calls < limit {
+		return true
+	}
+	lowest := c.queue.lowestBelow(lane)
+	if lowest == nil {
+		return false
+	}
+	c.fail(lowest, ErrQueueFull)
+	c.poke()
+	return true
+}
+
+// Promote raises an unsent call, and its request, to priority p. It reports
+// whether the call is unsent and now has at least that priority.
+func (c *Conn) Promote(call *Call, p mc.Priority) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.unsent(call) {
+		return false
+	}
+	if lane := c.lane(p); lane < call.lane {
+		call.Request.Priority = p
+		c.queue.leave(call)
+		c.queue.enter(call, lane)
+		c.wakeWriter()
+	}
+	return true
+}
+
+// Cancel withdraws a call and reports true, if it is unsent. Its Owner is not called then.
+func (c *Conn) Cancel(call *Call) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.unsent(call) {
+		return false
+	}
+	c.release(call)
+	return true
+}
+
+// Pending returns how many calls are unsent and how many unanswered, and the
+// present limit on unanswered ordinary calls.
+func (c *Conn) Pending() (queued, inFlight, window int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.queue.calls, len(c.flight.byHop), int(c.window.size)
+}
+
+func (c *Conn) lane(p mc.Priority) int {
+	if c.cfg.InOrder {
+		return farewellLane - 1
+	}
+	return laneOf(p.Or(c.cfg.DefaultPriority))
+}
+
+func (c *Conn) emergency(lane int) bool { return c.emergencyLanes&(1<<lane) != 0 }
+
+func (c *Conn) unsent(call *Call) bool { return call.conn.Load() == c && call.stage == stageQueued }
+
+// mayCall returns the lanes that have room for another request in flight.
+func (c *Conn) mayCall() (lanes uint32) {
+	if c.State() != Open {
+		return 0
+	}
+	if c.flight.emergencies < c.cfg.MaxInFlight {
+		lanes |= c.emergencyLanes
+	}
+	if len(c.flight.byHop)-c.flight.emergencies < int(c.window.size) {
+		lanes |= ^c.emergencyLanes
+	}
+	return lanes
+}
+
+// launch puts a call that has left the queue in flight.
+func (c *Conn) launch(call *Call, now instant) {
+	call.stage, call.ticket, call.deadline = stageEncoding, c.window.send(), now+c.cfg.Timeout
+	c.flight.byHop[call.hopByHop] = call
+	c.flight.calls.push(call, byDeadline)
+	c.flight.unanswered++
+	if c.emergency(call.lane) {
+		c.flight.emergencies++
+	}
+	c.wakeBy(call.deadline)
+}
+
+// release takes a call out of the tables. Whoever does so completes it, which
+// is why that happens once.
+func (c *Conn) release(call *Call) {
+	if call.stage == stageQueued {
+		c.queue.removeCall(call)
+	} else {
+		delete(c.flight.byHop, call.hopByHop)
+		c.flight.calls.remove(call, byDeadline)
+		if c.emergency(call.lane) {
+			c.flight.emergencies--
+		}
+		c.wakeWriter()
+	}
+	call.conn.Store(nil)
+}
+
+// fail releases a call and leaves it to the supervisor to tell its Owner.
+func (c *Conn) fail(call *Call, err error) {
+	c.failures = append(c.failures, failure{call.Owner, &CallError{Sent: call.stage == stageSent, Err: err}})
+	c.release(call)
+}
+
+// failAll fails every call, oldest first, so that they fail over in order.
+func (c *Conn) failAll(err error) {
+	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
+		for calls.first != nil {
+			c.fail(calls.first, err)
+		}
+	}
+}
+
+// expire fails the calls that are overdue, and returns when the next one will be.
+func (c *Conn) expire(now instant) instant {
+	next := never
+	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
+		for calls.first != nil && calls.first.deadline <= now {
+			if calls.first.stage == stageSent {
+				c.window.lost(calls.first.ticket, now)
+			}
+			c.fail(calls.first, ErrTimeout)
+		}
+		if calls.first != nil {
+			next = min(next, calls.first.deadline)
+		}
+	}
+	return next
+}
+
+// complete hands an application answer to its call. One that matches no call is
+// dropped (RFC 6733 section 3): usually it is merely late.
+func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
+	c.mu.Lock()
+	now := c.now()
+	c.heard(now)
+	c.watchdog.peerReads(now)
+	c.flight.unanswered = max(c.flight.unanswered-1, 0)
+	call := c.flight.byHop[ans.HopByHop]
+	if call == nil || call.stage != stageSent {
+		c.mu.Unlock()
+		return
+	}
+	if fault == nil {
+		fault = mismatch(call.Request, ans)
+	}
+	if ans.EndToEnd != call.Request.EndToEnd {
+		c.notice(oddEndToEnd)
+	}
+	if ans.Result == mc.ResultTooBusy {
+		c.window.busy(call.ticket, now)
+	} else {
+		c.window.answered(now-(call.deadline-c.cfg.Timeout), now)
+	}
+	owner := call.Owner
+	c.release(call)
+	c.mu.Unlock()
+
+	if fault != nil {
+		owner.Answered(c, nil, &CallError{Sent: true, Err: fault})
+		return
+	}
+	owner.Answered(c, ans, nil)
+}
+
+// mismatch keeps one user's profile from being taken for another's.
+func mismatch(req, ans *wire.Message) *wire.Fault {
+	switch {
+	case ans.Command != req.Command:
+		return &wire.Fault{
+			Result: mc.ResultCommandUnsupported,
+			Reason: fmt.Sprintf("the answer is for command %d, not %d", ans.Command, req.Command),
+		}
+	case ans.SessionID == req.SessionID:
+		return nil
+	case ans.SessionID == "" && ans.Error && !ans.Result.Success() && ans.EndToEnd == req.EndToEnd:
+		return nil // the error form may omit it (RFC 6733 7.2)
+	}
+	return &wire.Fault{
+		Result: mc.ResultUnknownSessionID,
+		Reason: fmt.Sprintf("the answer has Session-Id %.100q, not %.100q", ans.SessionID, req.SessionID),
+	}
+}

@@ -1,0 +1,208 @@
+package peer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+const (
+	productName      = "mcxprofile"
+	avpHostIPAddress = 257
+)
+
+var errNoCommonApplication = fmt.Errorf("the peer must advertise application %d, or be a relay", wire.AppMC)
+
+// Connect exchanges capabilities on a connection that we opened (RFC 6733 5.3).
+// The peer must call itself expectHost, unless that is empty. With reopen the
+// Conn opens only after three watchdog exchanges, as befits a peer that was lost.
+//
+// ctx covers the exchange alone. On failure nc is closed, the Handler has not
+// been called, and the error is a *HandshakeError.
+func Connect(ctx context.Context, nc net.Conn, cfg Config, expectHost string, reopen bool) (*Conn, error) {
+	return newConn(nc, cfg).open(ctx, reopen, func(c *Conn) *HandshakeError { return c.initiate(expectHost) })
+}
+
+// Accept is like Connect, for a connection that the peer opened.
+func Accept(ctx context.Context, nc net.Conn, cfg Config) (*Conn, error) {
+	return newConn(nc, cfg).open(ctx, false, (*Conn).respond)
+}
+
+func (c *Conn) open(ctx context.Context, reopen bool, exchange func(*Conn) *HandshakeError) (*Conn, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, c.cfg.handshakeTimeout(), ErrTimeout)
+	defer cancel()
+	stop := context.AfterFunc(ctx, func() { _ = transport.Abort(c.nc) })
+	failed := exchange(c)
+	if !stop() {
+		failed = &HandshakeError{Err: context.Cause(ctx)}
+	}
+	if failed == nil {
+		c.start(reopen)
+		return c, nil
+	}
+	if _, unframed := errors.AsType[*wire.FramingError](failed); unframed {
+		_ = transport.Abort(c.nc)
+	} else {
+		_ = c.nc.Close()
+	}
+	failed.Peer = c.peer.Host
+	return nil, failed
+}
+
+func (c *Conn) initiate(expectHost string) *HandshakeError {
+	req := c.baseRequest(wire.CapabilitiesExchange)
+	req.Capabilities = c.capabilities()
+	if err := c.writeNow(&req); err != nil {
+		return &HandshakeError{Err: err}
+	}
+	var ans wire.Message
+	fault, err := c.readCapabilities(&ans, false)
+	switch {
+	case err != nil:
+		return &HandshakeError{Err: err}
+	case ans.HopByHop != req.HopByHop:
+		return &HandshakeError{Err: fmt.Errorf("%w: the answer to another request", ErrUnexpectedMessage)}
+	case ans.Result != 0 && !ans.Result.Success():
+		return &HandshakeError{Result: ans.Result, Err: c.explain(&ans)}
+	case fault != nil:
+		return &HandshakeError{Err: fault}
+	case expectHost != "" && !sameHost(expectHost, ans.OriginHost):
+		return &HandshakeError{Err: fmt.Errorf("%w: expected %q; name the peer by its Origin-Host", ErrWrongIdentity, expectHost)}
+	}
+	if ans.EndToEnd != req.EndToEnd {
+		c.notice(oddEndToEnd)
+	}
+	c.asked = wire.Header{}
+	if err := c.verifyIdentity(); err != nil {
+		return &HandshakeError{Err: err}
+	}
+	if !c.sharesApplication(&ans) {
+		return &HandshakeError{Result: mc.ResultNoCommonApplication, Err: errNoCommonApplication}
+	}
+	return nil
+}
+
+// explain says what to do about the peer's refusal.
+func (c *Conn) explain(ans *wire.Message) error {
+	text := "the peer refused us"
+	switch ans.Result {
+	case mc.ResultUnknownPeer:
+		text = fmt.Sprintf("add %q to the peer's list of allowed hosts", c.cfg.Host)
+	case mc.ResultNoCommonApplication:
+		text = errNoCommonApplication.Error()
+	}
+	if ans.ErrorMessage != "" {
+		text += fmt.Sprintf(" (it says %.200q)", ans.ErrorMessage)
+	}
+	return errors.New(text)
+}
+
+func (c *Conn) respond() *HandshakeError {
+	var req wire.Message
+	fault, err := c.readCapabilities(&req, true)
+	if err != nil {
+		return &HandshakeError{Err: err}
+	}
+	ans := wire.Answer(&req, mc.ResultSuccess)
+	var refused *HandshakeError
+	if fault != nil {
+		ans, refused = fault.Answer(&req), &HandshakeError{Result: fault.Result, Err: fault}
+	} else if refused = c.admit(&req); refused != nil {
+		ans = wire.Answer(&req, refused.Result)
+	}
+	c.sign(&ans)
+	ans.Capabilities = c.capabilities()
+	if refused != nil {
+		_ = c.writeNow(&ans) // the refusal is the error to report, delivered or not
+		return refused
+	}
+	// Queued, so that the Handler knows of the link before the peer can use it.
+	c.pushBase(&ans, baseLane)
+	return nil
+}
+
+func (c *Conn) admit(req *wire.Message) *HandshakeError {
+	if err := c.verifyIdentity(); err != nil {
+		return &HandshakeError{Result: mc.ResultUnknownPeer, Err: err}
+	}
+	if !c.sharesApplication(req) {
+		return &HandshakeError{Result: mc.ResultNoCommonApplication, Err: errNoCommonApplication}
+	}
+	if c.cfg.Admit != nil {
+		if r := c.cfg.Admit(c.peer); r != 0 && !r.Success() {
+			return &HandshakeError{Result: r, Err: errors.New("the peer is not admitted")}
+		}
+	}
+	return nil
+}
+
+// readCapabilities reads the peer's first message, and learns who it is.
+func (c *Conn) readCapabilities(m *wire.Message, request bool) (*wire.Fault, error) {
+	fault, err := c.read(m)
+	if err != nil {
+		return nil, fmt.Errorf("read: %w", err)
+	}
+	if m.Command != wire.CapabilitiesExchange || m.Request != request {
+		return nil, fmt.Errorf("%w: command %d, R bit %t", ErrUnexpectedMessage, m.Command, m.Request)
+	}
+	c.peer = Identity{Host: m.OriginHost, Realm: m.OriginRealm, StateID: m.OriginStateID, Relay: advertises(m, wire.AppRelay)}
+	// We have no use for the peer's addresses, so a bad one is not worth the link.
+	if fault != nil && len(fault.Failed) == 1 && fault.Failed[0].Code == avpHostIPAddress &&
+		m.OriginHost != "" && m.OriginRealm != "" && (request || m.Result != 0) {
+		c.notice(oddAddress)
+		fault = nil
+	}
+	return fault, nil
+}
+
+func (c *Conn) writeNow(m *wire.Message) error {
+	frame, err := wire.Append(nil, m)
+	if err != nil {
+		return err
+	}
+	c.tap(frame, true)
+	if _, err := c.nc.Write(frame); err != nil {
+		return fmt.Errorf("write: %w", err)
+	}
+	return nil
+}
+
+// capabilities are those of TS 29.283 7.1.7, or a relay's (RFC 6733 2.4).
+func (c *Conn) capabilities() *wire.Capabilities {
+	application := wire.AppMC
+	if c.cfg.Relay {
+		application = wire.AppRelay
+	}
+	return &wire.Capabilities{
+		Addresses:        transport.LocalAddrs(c.nc),
+		Product:          productName,
+		SupportedVendors: []uint32{mc.Vendor3GPP},
+		Applications:     []uint32{application},
+	}
+}
+
+func (c *Conn) verifyIdentity() error {
+	if err := transport.VerifyIdentity(c.nc, c.peer.Host); err != nil {
+		return fmt.Errorf("%w: %w", ErrWrongIdentity, err)
+	}
+	return nil
+}
+
+func (c *Conn) sharesApplication(m *wire.Message) bool {
+	return c.cfg.Relay || c.peer.Relay || advertises(m, wire.AppMC)
+}
+
+func advertises(m *wire.Message, application uint32) bool {
+	return m.Capabilities != nil && slices.Contains(m.Capabilities.Applications, application)
+}
+
+func sameHost(a, b string) bool {
+	return strings.EqualFold(strings.TrimSuffix(a, "."), strings.TrimSuffix(b, "."))
+}

@@ -1,0 +1,94 @@
+package peer
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+)
+
+const (
+	firstBackoff = 100 * time.Millisecond
+	// wakePace is the shortest that Wake makes a longer back-off.
+	wakePace = 250 * time.Millisecond
+	// A connection that ends within stableAfter lengthens the back-off as a failed
+	// dial does, or a peer that accepts and then drops would be dialled in a loop.
+	stableAfter = time.Second
+)
+
+func (l *Link) run(ctx context.Context) {
+	defer close(l.done)
+	defer l.enter(Closed, nil)
+	var failures, flaps int
+	for reopen := false; ; {
+		l.enter(Connecting, nil)
+		c, err := l.dial(ctx, reopen)
+		began := time.Now()
+		if err == nil {
+			reopen = true
+			select {
+			case <-c.Done():
+			case <-ctx.Done():
+				c.Disconnect(context.WithoutCancel(ctx), wire.Rebooting)
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		if err != nil {
+			l.enter(Down, err)
+		}
+		if l.opened {
+			if time.Since(began) >= stableAfter {
+				flaps = 0
+			}
+			failures = flaps
+			flaps++
+		} else {
+			failures++
+		}
+		wait := backoff(failures, l.cfg.MaxBackoff)
+		least := min(wait, wakePace)
+		if c != nil && restRequested(c.cause) {
+			wait = l.cfg.MaxBackoff
+		}
+		if !sleep(ctx, least, nil) || !sleep(ctx, wait-least, l.wake) {
+			return
+		}
+	}
+}
+
+func (l *Link) dial(ctx context.Context, reopen bool) (*Conn, error) {
+	dialCtx, cancel := context.WithTimeout(ctx, l.cfg.handshakeTimeout())
+	defer cancel()
+	nc, err := l.cfg.Dial(dialCtx)
+	if err != nil {
+		return nil, err
+	}
+	c := newConn(nc, l.cfg.Config)
+	c.link = l
+	return c.open(ctx, reopen, func(c *Conn) *HandshakeError { return c.initiate(l.cfg.ExpectHost) })
+}
+
+// backoff is nothing at first, and then doubles up to limit. Jitter takes off up
+// to a quarter, so that the servers that lost a database do not return in step.
+func backoff(failures int, limit time.Duration) time.Duration {
+	if failures == 0 {
+		return 0
+	}
+	d := min(firstBackoff<<min(failures-1, 30), limit)
+	return d - rand.N(d/4+1)
+}
+
+// sleep waits for d or for wake, and reports false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-wake:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
