@@ -88,7 +88,8 @@ type Message struct {
 	Capabilities    *Capabilities
 	DisconnectCause DisconnectCause // always sent in a Disconnect-Peer request
 
-	// Other holds the top-level AVPs that we do not know, for an agent to pass on.
+	// Other holds the top-level AVPs that the command's grammar does not name, for
+	// an agent to pass on.
 	Other []AVP
 }
 
@@ -177,6 +178,9 @@ type Capabilities struct {
 	// Applications are the ids from every place where they may stand. AppMC is
 	// sent inside Vendor-Specific-Application-Id (TS 29.283 7.1.7).
 	Applications []uint32
+	// BadAddresses counts the Host-IP-Address AVPs that were received and could
+	// not be read. We have no use for the addresses, so that is no fault.
+	BadAddresses int
 }
 
 // DisconnectCause is Disconnect-Cause (RFC 6733 section 5.4.3).

@@ -1,0 +1,108 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// A Framer's buffer starts small, grows to busyBuffer on a link that keeps
+// filling it, and is larger only while a larger message is arriving.
+const (
+	firstBuffer = 4 << 10
+	busyBuffer  = 128 << 10
+)
+
+// FramingError says that the byte stream cannot be cut into messages any more,
+// so the link must be reset (RFC 6733 section 2.1).
+type FramingError struct {
+	Version uint8
+	Length  int
+}
+
+func (e *FramingError) Error() string {
+	switch {
+	case e.Version == 21 || e.Version == 22: // the first byte of a TLS alert or handshake
+		return "the peer sent TLS on a plain link; use aaas:// at both ends or at neither"
+	case e.Version != version:
+		return fmt.Sprintf("the peer sent version %d, not Diameter's version 1; check the address and port", e.Version)
+	case e.Length > MaxMessageBytes:
+		return fmt.Sprintf("a message claims %d bytes; the limit is %d", e.Length, MaxMessageBytes)
+	}
+	return fmt.Sprintf("a message claims %d bytes; a length is a multiple of 4 and at least %d", e.Length, headerLen)
+}
+
+// frameLength reads the first four bytes of a message.
+func frameLength(b []byte) (int, error) {
+	n := int(binary.BigEndian.Uint32(b) & 0xffffff)
+	if b[0] != version || n < headerLen || n%4 != 0 || n > MaxMessageBytes {
+		return 0, &FramingError{Version: b[0], Length: n}
+	}
+	return n, nil
+}
+
+// Framer cuts a byte stream into messages. Its memory follows the bytes that
+// have arrived, not the length that a header claims.
+type Framer struct {
+	r          io.Reader
+	buf        []byte
+	start, end int   // buf[start:end] has arrived and has not been returned
+	err        error // came with those bytes
+}
+
+// NewFramer returns a Framer that reads from r.
+func NewFramer(r io.Reader) *Framer { return &Framer{r: r} }
+
+// Buffered returns the number of bytes that have been read and not yet returned.
+func (f *Framer) Buffered() int { return f.end - f.start }
+
+// Next returns the next message, which is valid until the following call. The
+// error is a [*FramingError], io.EOF between messages, io.ErrUnexpectedEOF within
+// one, or the reader's own. After a timeout Next may be called again.
+func (f *Framer) Next() ([]byte, error) {
+	if err := f.fill(4); err != nil {
+		return nil, err
+	}
+	n, err := frameLength(f.buf[f.start:])
+	if err != nil {
+		return nil, err
+	}
+	if err := f.fill(n); err != nil {
+		return nil, err
+	}
+	f.start += n
+	return f.buf[f.start-n : f.start : f.start], nil
+}
+
+// fill reads until need bytes are buffered.
+func (f *Framer) fill(need int) error {
+	for f.Buffered() < need {
+		if err := f.err; err != nil {
+			f.err = nil
+			if errors.Is(err, io.EOF) && f.Buffered() > 0 {
+				return io.ErrUnexpectedEOF
+			}
+			return err
+		}
+		f.makeRoom(need)
+		var n int
+		n, f.err = f.r.Read(f.buf[f.end:])
+		f.end += n
+	}
+	return nil
+}
+
+// makeRoom moves the unread bytes to the front of a buffer of a fitting size.
+func (f *Framer) makeRoom(need int) {
+	unread, size := f.buf[f.start:f.end], len(f.buf)
+	if len(unread) == size || f.end == size && size < busyBuffer {
+		size = max(2*size, firstBuffer)
+	}
+	if size = min(size, max(need, busyBuffer)); size != len(f.buf) {
+		f.buf = make([]byte, size)
+	} else if f.start == 0 {
+		return
+	}
+	f.start, f.end = 0, copy(f.buf, unread)
+}
