@@ -1,0 +1,117 @@
+package dispatch
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// LatencyBuckets is the number of bounds that LatencyBounds returns.
+const LatencyBuckets = 14
+
+// LatencyBounds returns the inclusive upper bounds of the latency histogram.
+func LatencyBounds() [LatencyBuckets]time.Duration {
+	const us, ms = time.Microsecond, time.Millisecond
+	return [...]time.Duration{
+		250 * us, 500 * us, ms, 2500 * us, 5 * ms, 10 * ms, 25 * ms,
+		50 * ms, 100 * ms, 250 * ms, 500 * ms, 1000 * ms, 2500 * ms, 5000 * ms,
+	}
+}
+
+// Beyond these, peers are counted under OtherPeers and results under zero.
+const (
+	maxCountedPeers   = 128
+	maxCountedResults = 64
+)
+
+// OtherPeers names the peers that are not counted singly.
+const OtherPeers = "other"
+
+// Stats holds counts since New.
+type Stats struct {
+	Peers     []PeerStats               // by name
+	Shed      [mc.PriorityLevels]uint64 // requests that ended as throttled, by DRMP level
+	Redirects uint64                    // answers that redirected
+	Failovers uint64                    // pulls that were pending on a link when it failed
+}
+
+// PeerStats holds the counts of one link.
+type PeerStats struct {
+	Peer string // its URI
+	// Latency counts answers in the first bucket whose bound they are within. The
+	// last is for those beyond every bound.
+	Latency    [LatencyBuckets + 1]uint64
+	LatencySum time.Duration
+	Results    map[mc.Result]uint64
+	Timeouts   uint64
+}
+
+type counters struct {
+	shed                 [mc.PriorityLevels]atomic.Uint64
+	redirects, failovers atomic.Uint64
+
+	mu    sync.Mutex
+	peers map[string]*peerCounters // outlive their links, so that no count goes back
+}
+
+type peerCounters struct {
+	timeouts atomic.Uint64
+
+	mu    sync.Mutex
+	stats PeerStats
+}
+
+func (c *counters) forPeer(name string) *peerCounters {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.peers == nil {
+		c.peers = map[string]*peerCounters{}
+	}
+	if c.peers[name] == nil && len(c.peers) >= maxCountedPeers {
+		name = OtherPeers
+	}
+	if c.peers[name] == nil {
+		c.peers[name] = &peerCounters{stats: PeerStats{Peer: name, Results: map[mc.Result]uint64{}}}
+	}
+	return c.peers[name]
+}
+
+func (p *peerCounters) answered(result mc.Result, took time.Duration) {
+	bounds := LatencyBounds()
+	bucket, _ := slices.BinarySearch(bounds[:], took)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stats.Latency[bucket]++
+	p.stats.LatencySum += took
+	if len(p.stats.Results) >= maxCountedResults && p.stats.Results[result] == 0 {
+		result = 0
+	}
+	p.stats.Results[result]++
+}
+
+func (p *peerCounters) read() PeerStats {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	s := p.stats
+	s.Results, s.Timeouts = maps.Clone(s.Results), p.timeouts.Load()
+	return s
+}
+
+// Stats returns the counts so far.
+func (d *Dispatcher) Stats() Stats {
+	c := &d.counters
+	s := Stats{Redirects: c.redirects.Load(), Failovers: c.failovers.Load()}
+	for level := range s.Shed {
+		s.Shed[level] = c.shed[level].Load()
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, name := range slices.Sorted(maps.Keys(c.peers)) {
+		s.Peers = append(s.Peers, c.peers[name].read())
+	}
+	return s
+}
