@@ -9,9 +9,10 @@ import (
 	"time"
 )
 
-// parseBoolean reads an xs:boolean, and gives Absent for anything else.
+// parseBoolean reads an xs:boolean, and gives Absent for anything else. The schemas
+// forbid "True", but templates print it and it can mean only one thing.
 func parseBoolean(s string) Setting {
-	switch s {
+	switch strings.ToLower(s) {
 	case "true", "1":
 		return True
 	case "false", "0":

@@ -16,7 +16,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 )
 
-// Options shape a profile. The zero value gives a typical one of 3 to 4 KB.
+// Options shape a profile. The zero value gives a typical one of about 3 KB.
 type Options struct {
 	// Seed, with the user, decides the names, limits, groups and contacts.
 	Seed uint64
@@ -24,7 +24,7 @@ type Options struct {
 	// Bytes is the exact size. A large profile is filled with groups and contacts,
 	// or with white space if both lists are given. A small one loses its details,
 	// but never what the package or these options promise, so it does not get
-	// below about 1 KB (1.2 KB in MCData).
+	// below about 900 bytes (1,300 in MCData).
 	Bytes int
 
 	// Groups are the user's groups; the first takes emergency calls. Contacts are
