@@ -1,0 +1,243 @@
+package userdbsim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// Database is a running MC Service User Database.
+type Database struct {
+	*node
+	maxProfileBytes int
+	onChange        func(mc.User, []mc.Profile)
+	onNotified      func(Notification)
+
+	// Guarded by the node's lock.
+	accounts    map[mc.User]*account
+	permissions permissions
+	habits      Habits
+	generation  uint32 // the Origin-State-Id, even while none is sent
+	answered    duplicateTable
+	queue       queue
+	reporter
+	notifier
+}
+
+// Start returns a database that is listening. Close it when done.
+func Start(cfg Config) (*Database, error) {
+	if err := checkNotNegative("MaxProfileBytes", cfg.MaxProfileBytes); err != nil {
+		return nil, fmt.Errorf("userdbsim: %w", err)
+	}
+	db := &Database{
+		maxProfileBytes: cmp.Or(cfg.MaxProfileBytes, mc.MaxProfileBytes),
+		onChange:        cfg.OnChange, onNotified: cfg.OnNotified,
+		accounts: map[mc.User]*account{},
+		notifier: notifier{subscribers: map[string]*subscriber{}, proxies: map[string]bool{}},
+	}
+	var err error
+	db.node, err = newNode(nodeConfig{
+		host: cfg.Host, realm: cfg.Realm, listen: cfg.Listen, network: cfg.Network, tls: cfg.TLS, sctp: cfg.SCTP,
+		watchdog: cfg.Watchdog, timeout: cfg.Timeout, faults: cfg.Faults, seed: cfg.Seed,
+		recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,
+	}, "db1", db)
+	if err != nil {
+		return nil, err
+	}
+	db.answered.entries.Limit = cmp.Or(cfg.DuplicateTable, 16384)
+	db.notified.Limit = db.record.Limit
+	db.generation = cmp.Or(cfg.StateID, cfg.Network.nextStateID(db.name, uint32(time.Now().Unix())))
+	db.SetHabits(cfg.Habits)
+	if err := cmp.Or(db.SetPermissions(cfg.Permissions), db.SetCapacity(cfg.Capacity)); err != nil {
+		return nil, err
+	}
+	if err := db.Up(); err != nil {
+		return nil, err
+	}
+	return db, nil
+}
+
+// StartTest is Start for a test, which it fails on an error. The database is
+// closed when the test ends.
+func StartTest(tb TB, cfg Config) *Database {
+	tb.Helper()
+	return startTest(tb, Start, cfg)
+}
+
+// SetHabits replaces the database's habits.
+func (db *Database) SetHabits(h Habits) {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	db.habits = h
+	db.announceState()
+}
+
+func (db *Database) announceState() {
+	if db.stateID = db.generation; db.habits.NoStateID {
+		db.stateID = 0
+	}
+}
+
+// StateID returns the Origin-State-Id.
+func (db *Database) StateID() uint32 {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	return db.generation
+}
+
+// SetPermissions replaces the permissions list. Subscriptions that it no longer
+// allows end, and the specification has no message to say so.
+func (db *Database) SetPermissions(list []Permission) error {
+	checked, err := newPermissions(list)
+	if err != nil {
+		return err
+	}
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	db.permissions = checked
+	for u, a := range db.accounts {
+		db.endSubscriptions(a, func(host string) bool {
+			p := checked.of(host, u.Service)
+			return !p.Pull || !p.Subscribe
+		})
+	}
+	return nil
+}
+
+// RestartOptions says what survives a restart besides the profiles.
+type RestartOptions struct {
+	KeepSubscriptions bool
+	KeepStateID       bool // with the subscriptions lost, this breaks RFC 6733 8.16
+}
+
+// Restart resets every link, and loses the work in progress and the table of
+// duplicates. By default it also loses the subscriptions and raises the
+// Origin-State-Id. It takes no time; for an outage, call it between Down and Up.
+func (db *Database) Restart(o RestartOptions) {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	db.node.crash()
+	db.answered.clear()
+	if !o.KeepSubscriptions {
+		db.forgetSubscriptions()
+	}
+	if !o.KeepStateID {
+		db.generation = db.cfg.network.nextStateID(db.name, db.generation+1)
+		db.announceState()
+	}
+	db.log.Info("restarted", "state_id", db.generation, "subscriptions", db.stats.Subscriptions)
+}
+
+func (db *Database) wake() {}
+
+func (db *Database) crash() {
+	db.life++
+	db.loseQueue()
+}
+
+// serve makes the checks of the base protocol, and then waits for capacity.
+func (db *Database) serve(in inbound) {
+	if r := db.misrouted(in); r != 0 {
+		db.refuse(in, r)
+	} else if avp, ok := db.unsupported(in); ok {
+		ans := db.begin(in, mc.ResultAVPUnsupported)
+		ans.Failed = []wire.AVP{avp}
+		db.reply(in, ans)
+	} else {
+		db.admit(in)
+	}
+}
+
+// misrouted returns the error for a request that is not ours (RFC 6733 6.1.3, 6.1.4).
+func (db *Database) misrouted(in inbound) mc.Result {
+	switch {
+	case in.passedThrough(db.name):
+		return mc.ResultLoopDetected
+	case in.DestinationHost != "" && !strings.EqualFold(in.DestinationHost, db.name):
+		return mc.ResultUnableToDeliver
+	case in.DestinationHost == "" && !strings.EqualFold(in.DestinationRealm, db.cfg.realm):
+		return mc.ResultRealmNotServed
+	case in.Command != wire.DataPull && in.Command != wire.DataUpdate:
+		return mc.ResultCommandUnsupported
+	}
+	return 0
+}
+
+// The codes of the AVPs that the database may have to name in Failed-AVP.
+const (
+	codeDRMP                = 301
+	codeOCSupportedFeatures = 621
+	codeDataIdentification  = 4501
+)
+
+// unsupported returns a mandatory AVP of an option that the database lacks.
+func (db *Database) unsupported(in inbound) (wire.AVP, bool) {
+	switch {
+	case in.ClearOptionalM:
+	case db.habits.NoPriority && in.Priority.Marked():
+		return wire.AVP{Code: codeDRMP, Mandatory: true, Data: []byte{0, 0, 0, byte(in.Priority.Level())}}, true
+	case db.habits.NoOverloadControl && in.Overload.Supported:
+		return wire.AVP{Code: codeOCSupportedFeatures, Mandatory: true}, true
+	}
+	return wire.AVP{}, false
+}
+
+// verdict is the part of an answer that the procedures decide.
+type verdict struct {
+	result     mc.Result
+	subscribed bool
+	profiles   []wire.ProfileData // returned by a pull, or failed in an update
+	failedData []wire.DataIdentification
+	failedAVPs []wire.AVP
+	message    string
+}
+
+// process carries out a request, unless it has been carried out before (RFC 6733 section 3).
+func (db *Database) process(in inbound) {
+	var v verdict
+	if v, in.replay = db.answered.find(in); in.replay {
+		db.stats.Duplicates++
+	} else {
+		v = db.decide(in)
+		db.answered.add(in, v)
+	}
+	ans := db.begin(in, v.result)
+	ans.Profiles, ans.DataIDs, ans.Failed, ans.ErrorMessage = v.profiles, v.failedData, v.failedAVPs, v.message
+	if in.Command == wire.DataPull {
+		ans.Flag, ans.OmitFlags, ans.Profiles = v.subscribed, db.habits.NoPullFlags, db.habits.strip(v.profiles)
+	}
+	// No feature is defined yet (7.3.10), so each list that was offered has none in common.
+	for _, f := range in.Features {
+		if f.Vendor == mc.Vendor3GPP {
+			ans.Features = append(ans.Features, wire.Features{Vendor: f.Vendor, ListID: f.ListID})
+		}
+	}
+	db.reply(in, ans)
+}
+
+func (db *Database) decide(in inbound) verdict {
+	switch {
+	case slices.ContainsFunc(in.Features, func(f wire.Features) bool { return f.Mandatory && f.List != 0 }):
+		return verdict{result: mc.ResultFeatureUnsupported} // 7.1.9, 7.4.3.10
+	case in.Command == wire.DataPull:
+		return db.pull(in)
+	}
+	return db.update(in)
+}
+
+// strip returns the profiles as a database with these habits sends them.
+func (h *Habits) strip(profiles []wire.ProfileData) []wire.ProfileData {
+	if !h.NoSequence && !h.NoDataID {
+		return profiles
+	}
+	profiles = slices.Clone(profiles)
+	for i := range profiles {
+		profiles[i].HasSequence, profiles[i].HasDataID = !h.NoSequence, !h.NoDataID
+	}
+	return profiles
+}

@@ -1,0 +1,25 @@
+// Package userdbsim simulates the MC Service User Database of 3GPP TS 29.283,
+// and the Diameter agents that stand before it, for tests and benchmarks.
+//
+// A database starts in one line, on a loopback socket or, given a [Network], in
+// memory, where it also runs under testing/synctest:
+//
+//	db := userdbsim.StartTest(t, userdbsim.Config{})
+//	db.Put(alice, 1, profileXML)
+//	// Connect the server under test to db.URI(), with db.Hosts() for DNS.
+//
+// Left alone, it follows clauses 6.2 and 6.3, and a user's notifications and
+// pull answers leave in the order in which it decided them. It misbehaves on
+// demand:
+//
+//   - A [Fault] refuses, delays, loses, repeats or reorders chosen messages.
+//   - [Habits] are the lasting omissions of real databases.
+//   - [Database.Restart], [Database.Restore], [Database.ForgetSubscriptions],
+//     [Database.Down], [Database.Cut] and [Database.Silence] are its accidents.
+//   - A [Capacity] lets it be overloaded, and report so (RFC 7683, RFC 8582).
+//
+// [StartRedirectAgent] and [StartProxyAgent] resolve users among several
+// databases (clause 7.1.10).
+//
+// All data is in memory only. Every method is safe for concurrent use.
+package userdbsim

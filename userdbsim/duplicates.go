@@ -1,0 +1,56 @@
+package userdbsim
+
+import (
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/userdbsim/internal/ring"
+)
+
+// An End-to-End id may be used again after this long (RFC 6733 section 3).
+const endToEndLifetime = 4 * time.Minute
+
+// duplicateTable remembers the latest verdicts.
+type duplicateTable struct {
+	entries ring.Ring[pastAnswer]
+	slots   map[requestID]int
+}
+
+type requestID struct {
+	host     string
+	endToEnd uint32
+}
+
+type pastAnswer struct {
+	id      requestID
+	arrived time.Time
+	verdict verdict
+}
+
+func (t *duplicateTable) find(in inbound) (verdict, bool) {
+	if slot, ok := t.slots[requestID{in.host, in.EndToEnd}]; ok {
+		if past := t.entries.At(slot); in.arrived.Sub(past.arrived) < endToEndLifetime {
+			return past.verdict, true
+		}
+	}
+	return verdict{}, false
+}
+
+func (t *duplicateTable) add(in inbound, v verdict) {
+	if t.entries.Limit <= 0 {
+		return
+	}
+	if t.slots == nil {
+		t.slots = map[requestID]int{}
+	}
+	id := requestID{in.host, in.EndToEnd}
+	slot, old := t.entries.Add(pastAnswer{id, in.arrived, v})
+	if t.slots[old.id] == slot { // unless that id has been used again since
+		delete(t.slots, old.id)
+	}
+	t.slots[id] = slot
+}
+
+func (t *duplicateTable) clear() {
+	t.entries.Clear()
+	t.slots = nil
+}

@@ -1,0 +1,236 @@
+package userdbsim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// maxDelayed bounds the messages that faults hold back. More are lost.
+const maxDelayed = 1 << 18
+
+// Fault makes a node mistreat some messages. The first fields choose the
+// messages, and the rest say what befalls them. A message is struck by one
+// fault at most: the first injected that chooses it.
+type Fault struct {
+	// Command is by default any request that the node receives, so a database's
+	// notifications must be named.
+	Command Command
+	// Answer chooses the command's answer instead of its request. The request has
+	// then taken effect. A notification's answer is struck before it takes effect.
+	Answer bool
+	User   mc.User // an empty ID matches all users, and a zero Service all services
+	Host   string  // the client's Origin-Host; empty matches all
+	Rate   float64 // the chance that a matching message is struck; 0 means always
+	Times  int     // the fault ends after this many strikes; 0 means never
+
+	// Result is given instead of the true one. A request is not carried out.
+	Result mc.Result
+	// Delay, and a random time up to Jitter, pass before the message goes on.
+	Delay, Jitter time.Duration
+	// Drop loses the message.
+	Drop bool
+	// Duplicate lets the message go on at once, and again after the delay.
+	Duplicate bool
+	// Reorder holds the message until the next matching one has gone on, or for
+	// the delay if that ends first. The delay is then 1 s by default.
+	Reorder bool
+	// Cut loses the message and resets its link.
+	Cut bool
+	// Silence loses the message, and silences its link as [Database.Silence] does.
+	Silence bool
+}
+
+func (f *Fault) check() error {
+	fates := 0
+	for _, set := range []bool{f.Drop, f.Duplicate, f.Reorder, f.Cut, f.Silence} {
+		if set {
+			fates++
+		}
+	}
+	alters := f.Result != 0 || f.Delay != 0 || f.Jitter != 0
+	switch {
+	case !(f.Rate >= 0 && f.Rate <= 1):
+		return fmt.Errorf("its Rate is %v; give a chance from 0 to 1, such as 0.05 for 5%%", f.Rate)
+	case fates == 0 && !alters:
+		return errors.New("it does nothing; set Result, Delay, Jitter, Drop, Duplicate, Reorder, Cut or Silence")
+	case fates > 1:
+		return errors.New("it has more than one of Drop, Duplicate, Reorder, Cut and Silence; make each a fault of its own")
+	case alters && (f.Drop || f.Cut || f.Silence):
+		return errors.New("it loses the message, so Result, Delay and Jitter cannot apply; remove them")
+	}
+	if f.User.ID != "" {
+		id, err := mc.NormalizeID(f.User.ID)
+		if err != nil {
+			return err
+		}
+		f.User.ID = id
+	}
+	f.Host = strings.ToLower(f.Host)
+	return cmp.Or(commands.check(f.Command), checkServiceFilter(f.User.Service), checkHostFilter(f.Host),
+		checkNotNegative("Times", f.Times), checkNotNegative("Delay", f.Delay), checkNotNegative("Jitter", f.Jitter))
+}
+
+// passage is a message at a point where a fault can strike it.
+type passage struct {
+	command  Command
+	answer   bool
+	received bool // the request came from a peer
+	user     mc.User
+	host     string
+	link     *link // nil if the message has nowhere to go
+}
+
+func (f *Fault) matches(p passage) bool {
+	return f.Answer == p.answer &&
+		(f.Command == p.command || f.Command == AnyRequest && p.received) &&
+		(f.User.Service == 0 || f.User.Service == p.user.Service) &&
+		(f.User.ID == "" || f.User.ID == p.user.ID) &&
+		(f.Host == "" || f.Host == p.host)
+}
+
+type injector struct {
+	faults []*Fault
+	held   []*heldMessage // one at most for each fault
+	dice   *rand.Rand
+}
+
+type heldMessage struct {
+	by            *Fault
+	deliver, lose func()
+}
+
+func (j *injector) faultless() bool { return len(j.faults) == 0 && len(j.held) == 0 }
+
+// Inject adds a fault, and returns the function that removes it.
+func (n *node) Inject(f Fault) (remove func(), err error) {
+	if err := f.check(); err != nil {
+		return nil, fmt.Errorf("userdbsim: bad fault: %w", err)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.faults = append(n.faults, &f)
+	return func() {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.removeFault(&f)
+	}, nil
+}
+
+// Faults returns the faults in force. Times is what is left of each.
+func (n *node) Faults() []Fault {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	list := make([]Fault, len(n.faults))
+	for i, f := range n.faults {
+		list[i] = *f
+	}
+	return list
+}
+
+// ClearFaults removes every fault. Messages already delayed still come late.
+func (n *node) ClearFaults() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.faults = nil
+}
+
+func (j *injector) removeFault(f *Fault) {
+	j.faults = slices.DeleteFunc(j.faults, func(other *Fault) bool { return other == f })
+}
+
+// strike returns the fault that strikes p, if any.
+func (n *node) strike(p passage) *Fault {
+	for _, f := range n.faults {
+		holding := slices.ContainsFunc(n.held, func(h *heldMessage) bool { return h.by == f })
+		if holding || !f.matches(p) || f.Rate != 0 && n.dice.Float64() >= f.Rate {
+			continue
+		}
+		if f.Times == 1 {
+			n.removeFault(f)
+		}
+		f.Times = max(f.Times-1, 0)
+		n.stats.Faults++
+		return f
+	}
+	return nil
+}
+
+// pass calls deliver or lose for a message, once, now or later. A duplicate is
+// one more call of deliver, with again set.
+func (n *node) pass(p passage, deliver func(forced mc.Result, again bool), lose func()) {
+	f := n.strike(p)
+	if f == nil {
+		deliver(0, false)
+		n.overtake(p)
+		return
+	}
+	delay := f.Delay
+	if f.Jitter > 0 {
+		delay += time.Duration(n.dice.Int64N(int64(f.Jitter)))
+	}
+	goOn := func() {
+		deliver(f.Result, false)
+		n.overtake(p)
+	}
+	switch {
+	case f.Drop, f.Cut, f.Silence, n.agenda.Len() >= maxDelayed:
+		if p.link != nil && f.Cut {
+			n.cut(p.link.gate)
+		}
+		if p.link != nil && f.Silence && n.gates[p.link.gate] != nil {
+			p.link.gate.hush()
+		}
+		lose()
+	case f.Duplicate:
+		goOn()
+		n.after(delay, func() { deliver(f.Result, true) }, nil)
+	case f.Reorder:
+		h := &heldMessage{f, func() { deliver(f.Result, false) }, lose}
+		n.held = append(n.held, h)
+		n.after(cmp.Or(delay, time.Second), func() { n.release(func(other *heldMessage) bool { return other == h }) }, nil)
+	default:
+		n.after(delay, goOn, lose)
+	}
+}
+
+func (n *node) after(delay time.Duration, run, cancelled func()) {
+	if delay == 0 {
+		run()
+	} else {
+		n.agenda.At(time.Now().Add(delay), run, cancelled)
+	}
+}
+
+// overtake releases the messages that waited for one like p to go first.
+func (j *injector) overtake(p passage) {
+	j.release(func(h *heldMessage) bool { return h.by.matches(p) })
+}
+
+func (j *injector) release(chosen func(*heldMessage) bool) {
+	var released []*heldMessage
+	j.held = slices.DeleteFunc(j.held, func(h *heldMessage) bool {
+		if !chosen(h) {
+			return false
+		}
+		released = append(released, h)
+		return true
+	})
+	for _, h := range released {
+		h.deliver()
+	}
+}
+
+func (j *injector) loseHeld() {
+	held := j.held
+	j.held = nil
+	for _, h := range held {
+		h.lose()
+	}
+}
