@@ -19,9 +19,6 @@ const (
 	memory = 256
 )
 
-// lull is the pause after which an emergency is a lone one.
-const lull = time.Second
-
 // shedder is the loss algorithm. Every request adds the cut to a debt, and every
 // request shed pays off one. Who pays is decided by the boundary, the highest
 // level whose lower levels are too few to meet the cut alone: levels above it
@@ -50,14 +47,11 @@ func (s *shedder) setCut(cut float64) {
 }
 
 func (s *shedder) allows(r request) bool {
-	if s.cut == 0 {
+	if s.cut == 0 || r.alone(s.lastEmergency) {
 		return true
 	}
 	owed := s.debt
 	if r.emergency {
-		if r.at.Sub(s.lastEmergency) >= lull {
-			return true
-		}
 		owed = s.emergencyDebt - chance
 	}
 	switch margin := s.margin(); {
@@ -72,9 +66,10 @@ func (s *shedder) allows(r request) bool {
 
 // margin is the shortfall that chance could explain: three standard deviations
 // of a count whose share is the cut. It is small while a report is new, so that
-// the report bites at once.
+// the report bites at once. It also gives way to a debt that goes unpaid, as
+// happens when the lower levels are only just enough.
 func (s *shedder) margin() float64 {
-	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)))
+	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)), max(0, 2*chance-s.debt))
 }
 
 func (s *shedder) record(r request, sent bool) {
@@ -84,7 +79,7 @@ func (s *shedder) record(r request, sent bool) {
 	}
 	s.debt = s.settle(s.debt, !sent, -chance, memory)
 	if r.emergency {
-		if r.at.Sub(s.lastEmergency) >= lull {
+		if r.alone(s.lastEmergency) {
 			s.emergencyDebt = min(s.emergencyDebt, 0)
 		}
 		s.lastEmergency = r.at

@@ -38,6 +38,11 @@ type request struct {
 	emergency bool
 }
 
+// alone reports whether r is an emergency with no other in the second before it.
+func (r request) alone(lastEmergency time.Time) bool {
+	return r.emergency && r.at.Sub(lastEmergency) >= time.Second
+}
+
 // Route is one way to send a request. Letter case does not matter.
 type Route struct {
 	Peer  string // the next hop
