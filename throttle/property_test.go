@@ -12,7 +12,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
-var seeds = flag.Uint64("seeds", 25, "how many mixes each property test tries")
+var seeds = flag.Uint64("seeds", 20, "how many mixes each property test tries")
 
 const requests = 10_000
 

@@ -28,7 +28,7 @@ func TestValidityRunsFromTheFirstReceipt(t *testing.T) {
 			time.Sleep(c.want - 1)
 			s.Observe(c.report)
 			s.wantStopped("just before the end", true)
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			s.wantStopped("at the end", false)
 			time.Sleep(time.Hour)
 			s.Observe(c.report)

@@ -229,7 +229,10 @@ func BenchmarkWriteAndRead(b *testing.B) {
 			r.Profiles = []mc.Profile{{XML: strings.Repeat("x", 256)}}
 			for b.Loop() {
 				must(b, snapshot.Write(path, func(yield func(snapshot.Record) bool) {
-					for n := 0; n < users && yield(r); n++ {
+					for range users {
+						if !yield(r) {
+							return
+						}
 					}
 				}))
 				_, err := snapshot.Read(path)
