@@ -1,0 +1,94 @@
+package cache
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// Refresh pulls the user and subscribes, whatever is in memory.
+func (c *Cache) Refresh(ctx context.Context, u mc.User, ask Ask) (View, error) {
+	return c.request(ctx, u, part{}, ask, func(*entry) (bool, error) { return true, nil })
+}
+
+// Fetch pulls the user once. It leaves no subscription behind, and does not end
+// one that we have (rule 1).
+func (c *Cache) Fetch(ctx context.Context, u mc.User, ask Ask) (View, error) {
+	return c.request(ctx, u, part{}, ask, keepAsIs)
+}
+
+// FetchProfile is [Cache.Fetch] for one User-Data-Id.
+func (c *Cache) FetchProfile(ctx context.Context, u mc.User, dataID uint32, ask Ask) (mc.Profile, error) {
+	view, err := c.request(ctx, u, part{dataID, true}, ask, keepAsIs)
+	if err != nil {
+		return mc.Profile{}, err
+	}
+	if p, ok := view.Profile(dataID); ok {
+		return p, nil
+	}
+	if view.Len() == 1 && view.v.unnamed {
+		return view.v.profiles[0].Profile, nil
+	}
+	return mc.Profile{}, fmt.Errorf("%w: the answer has none with User-Data-Id %d", ErrNoProfile, dataID)
+}
+
+func keepAsIs(e *entry) (subscribe bool, _ error) { return e.wanted(), nil }
+
+// Unsubscribe forgets the user at once, then ends the subscription and waits for
+// the database's answer. A held user gives [ErrHeld].
+func (c *Cache) Unsubscribe(ctx context.Context, u mc.User, ask Ask) error {
+	_, err := c.request(ctx, u, part{}, ask, func(e *entry) (bool, error) {
+		if e.holds > 0 {
+			return false, ErrHeld
+		}
+		if e.traffic != nil {
+			for _, p := range e.traffic.pulls {
+				p.abandoned = true
+			}
+		}
+		c.forget(e, Dropped)
+		return false, nil
+	})
+	return err
+}
+
+// request sends a pull of the caller's own and waits for it. prepare runs under
+// the lock, and says whether the pull subscribes.
+func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prepare func(*entry) (bool, error)) (View, error) {
+	key, err := u.Normalize()
+	if err != nil {
+		return View{}, err
+	}
+	if err := ctx.Err(); err != nil {
+		return View{}, err
+	}
+	c.mu.Lock()
+	if c.closed {
+		c.mu.Unlock()
+		return View{}, ErrClosed
+	}
+	e := c.lookup(key)
+	if e == nil {
+		e = c.create(key, u.ID)
+	}
+	subscribe, err := prepare(e)
+	if err != nil {
+		c.mu.Unlock()
+		return View{}, err
+	}
+	if c.emergency(ask.Priority) && e.traffic.unsubscribing() {
+		subscribe = false // a subscribe would have to wait its turn
+	}
+	p := c.newPull(e, subscribe, what, ask)
+	start := p.started
+	c.mu.Unlock()
+
+	if start {
+		p.flight.Start()
+	}
+	if err := c.wait(ctx, p, ask); err != nil {
+		return View{}, err
+	}
+	return p.view, p.err
+}
