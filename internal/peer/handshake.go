@@ -13,10 +13,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-const (
-	productName      = "mcxprofile"
-	avpHostIPAddress = 257
-)
+const productName = "mcxprofile"
 
 var errNoCommonApplication = fmt.Errorf("the peer must advertise application %d, or be a relay", wire.AppMC)
 
@@ -153,11 +150,8 @@ func (c *Conn) readCapabilities(m *wire.Message, request bool) (*wire.Fault, err
 		return nil, fmt.Errorf("%w: command %d, R bit %t", ErrUnexpectedMessage, m.Command, m.Request)
 	}
 	c.peer = Identity{Host: m.OriginHost, Realm: m.OriginRealm, StateID: m.OriginStateID, Relay: advertises(m, wire.AppRelay)}
-	// We have no use for the peer's addresses, so a bad one is not worth the link.
-	if fault != nil && len(fault.Failed) == 1 && fault.Failed[0].Code == avpHostIPAddress &&
-		m.OriginHost != "" && m.OriginRealm != "" && (request || m.Result != 0) {
+	if m.Capabilities != nil && m.Capabilities.BadAddresses > 0 {
 		c.notice(oddAddress)
-		fault = nil
 	}
 	return fault, nil
 }
