@@ -130,7 +130,13 @@ func (e *endpoint) reachedAt() string {
 
 // URI returns the Diameter URI of the first listen address, such as
 // "aaa://db1.example.org:3868;transport=tcp".
-func (n *node) URI() string { return n.URIs()[0] }
+func (n *node) URI() string { return n.firstURI().String() }
+
+func (n *node) firstURI() resolve.URI {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.endpoints[0].uri
+}
 
 // URIs returns the Diameter URI of each listen address.
 func (n *node) URIs() []string {

@@ -147,7 +147,7 @@ func (db *Database) report(in inbound, out *wire.Overload) {
 	}
 	olr := wire.OverloadReport{
 		Sequence: r.Sequence, HasValidity: true,
-		Validity: uint32(min(math.Ceil(r.Validity.Seconds()), math.MaxUint32)),
+		Validity: seconds(r.Validity),
 	}
 	switch {
 	case r.Algorithm == Rate && offersRate(in):
