@@ -37,7 +37,7 @@ func (b *budget) init(maxBytes int64) (err error) {
 	b.judge, err = ristretto.NewCache(&ristretto.Config[uint64, struct{}]{
 		NumCounters:            min(max(maxBytes>>10, 1<<10), 1<<24), // four for each 4 KiB user
 		MaxCost:                maxBytes,
-		BufferItems:            16,
+		BufferItems:            8,
 		IgnoreInternalCost:     true,
 		TtlTickerDurationInSec: 1 << 30, // nothing has a TTL
 		OnEvict:                evict,

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"fmt"
 	"iter"
 	"time"
 
@@ -72,14 +71,11 @@ func (c *Cache) Export() iter.Seq[Record] {
 }
 
 // Import adds a user in doubt, with the record's age (rule 11). It does nothing
-// if the cache already knows the user.
+// if the record has no profiles, or the cache already knows the user.
 func (c *Cache) Import(r Record) error {
 	key, err := r.User.Normalize()
-	if err != nil {
+	if err != nil || len(r.Profiles) == 0 {
 		return err
-	}
-	if len(r.Profiles) == 0 {
-		return fmt.Errorf("the record of %v has no profiles", r.User)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

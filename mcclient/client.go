@@ -1,0 +1,87 @@
+package mcclient
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/throttle"
+)
+
+// Client is a server's link to its user databases, and its cache of their
+// profiles. It is safe for concurrent use; a server needs only one.
+type Client struct {
+	cache      *cache.Cache
+	dispatcher *dispatch.Dispatcher
+	throttle   *throttle.Throttle
+	saver      *saver // nil without a SnapshotFile
+	cfg        Config
+
+	// denied holds, for each service, the refusal of the last pull if the
+	// database's permissions list forbade it.
+	denied [mc.MCData + 1]atomic.Pointer[Error]
+
+	closing   chan struct{}
+	closeOnce sync.Once
+	closeErr  error
+}
+
+// New checks cfg, reads the snapshot file if there is one, and starts connecting.
+// It does not wait for a link. An error names each field at fault, and wraps
+// [ErrInvalidConfig].
+func New(cfg Config) (*Client, error) {
+	c := &Client{cfg: cfg.withDefaults(), closing: make(chan struct{})}
+	if err := c.assemble(); err != nil {
+		return nil, fmt.Errorf("mcclient: %w: %w", ErrInvalidConfig, err)
+	}
+	if c.cfg.SnapshotFile != "" {
+		c.saver = startSaver(c.cache, &c.cfg, c.closing)
+	}
+	c.dispatcher.Start()
+	return c, nil
+}
+
+func (c *Client) assemble() (err error) {
+	if err = c.cfg.check(); err != nil {
+		return err
+	}
+	if c.throttle, err = throttle.New(c.cfg.throttleConfig()); err != nil {
+		return fmt.Errorf("Overload: %w", err) //nolint:staticcheck // a field's name
+	}
+	if c.dispatcher, err = dispatch.New(c.cfg.dispatchConfig(c.throttle, events{c})); err != nil {
+		return err
+	}
+	if c.cache, err = cache.New(c.cfg.cacheConfig(), puller{c}); err != nil {
+		c.dispatcher.Close()
+	}
+	return err
+}
+
+// Close fails the calls that are pending, says Disconnect-Peer, saves the
+// snapshot, and waits for the client's goroutines. It sends no unsubscribes. The
+// error, if any, is that of the save. Calling it again returns the same.
+func (c *Client) Close() error {
+	c.closeOnce.Do(func() {
+		close(c.closing)
+		// From here on notifications go unheard, and reads must say so.
+		c.cache.DoubtDatabases(func(string) bool { return true }, cache.DoubtLink)
+		c.dispatcher.Close()
+		if c.saver != nil {
+			c.closeErr = c.saver.finish()
+		}
+		c.cache.Close()
+	})
+	return c.closeErr
+}
+
+func (c *Client) closed() bool {
+	select {
+	case <-c.closing:
+		return true
+	default:
+		return false
+	}
+}

@@ -1,0 +1,41 @@
+package mcclient
+
+import (
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+)
+
+// events tells the cache what the links bring.
+type events struct{ client *Client }
+
+func (e events) Notification(req *wire.Message, _ string, known bool) mc.Result {
+	var buf [2]mc.Profile
+	n := cache.Notification{
+		User:         req.User,
+		Host:         req.OriginHost,
+		StateID:      req.OriginStateID,
+		Unrecognized: req.UnknownData && len(req.Profiles) == 0,
+		Stranger:     !known,
+	}
+	n.Profiles, n.Unnamed = profiles(buf[:0], req.Profiles)
+	return e.client.cache.Notify(&n)
+}
+
+// Malformed doubts whoever a notification that we could not read may have been about.
+func (e events) Malformed(req *wire.Message) {
+	e.client.cache.DoubtUser(req.User, cache.DoubtNotification)
+}
+
+func (e events) Disturbed(affects func(host string) bool, why dispatch.Disturbance) {
+	doubt := cache.DoubtLink
+	if why == dispatch.Undeliverable || why == dispatch.Timeouts {
+		doubt = cache.DoubtUnreachable
+	}
+	e.client.cache.DoubtDatabases(affects, doubt)
+}
+
+func (e events) StateID(host string, id uint32) { e.client.cache.ObserveState(host, id) }
+func (e events) Opened()                        { e.client.cache.Resume() }
+func (e events) Subscribed(host string) bool    { return e.client.cache.Uses(host) }

@@ -1,0 +1,105 @@
+package mcclient
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/resolve"
+)
+
+// puller sends the cache's pulls through the dispatcher.
+type puller struct{ client *Client }
+
+func (p puller) Ready() bool { return p.client.dispatcher.Ready() }
+
+func (p puller) Prepare(pull *cache.Pull) cache.Flight {
+	f := &flight{client: p.client, pull: pull}
+	f.wanted[0] = wire.Identify(pull.Key.Service)
+	r := &f.request
+	p.client.address(r, pull.Key, pull.Origin)
+	r.Owner = f
+	m := &r.Message
+	m.Command, m.User, m.Priority = wire.DataPull, pull.User, pull.Priority
+	m.DataIDs, m.DataID, m.HasDataID, m.Flag = f.wanted[:], pull.DataID, pull.HasDataID, pull.Subscribe
+	return f
+}
+
+// address says where r goes.
+func (c *Client) address(r *dispatch.Request, key mc.User, o cache.Origin) {
+	to := c.cfg.destination(key.Service, o.AskedRealm)
+	r.Key, r.Realm, r.Host = key, to.Realm, to.Host
+	r.Binding = resolve.Binding{Host: o.Host, Realm: o.Realm, Peer: o.Peer}
+}
+
+// flight is one Data-Pull on its way, with all that it needs in one allocation.
+type flight struct {
+	client   *Client
+	pull     *cache.Pull
+	request  dispatch.Request
+	wanted   [1]wire.DataIdentification
+	profiles [1]mc.Profile
+	attempts []dispatch.Attempt
+}
+
+func (f *flight) Start()   { f.client.dispatcher.Send(&f.request) }
+func (f *flight) Sending() { f.pull.Sending() }
+
+func (f *flight) Promote(p mc.Priority) bool { return f.client.dispatcher.Promote(&f.request, p) }
+
+// Done runs on the read loop for a success, so a miss costs no goroutine.
+func (f *flight) Done(o *dispatch.Outcome) {
+	f.attempts = o.Attempts
+	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered}
+	ans := o.Answer
+	if ans == nil {
+		out.Err, out.Shed = outcomeError(o, nil), errors.Is(o.Err, ErrThrottled)
+		f.pull.Done(&out)
+		return
+	}
+
+	out.Result, out.StateID, out.Subscribed = ans.Result, ans.OriginStateID, ans.Flag
+	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Binding.Peer, AskedRealm: f.pull.Origin.AskedRealm}
+	denied := &f.client.denied[f.pull.Key.Service]
+	if !ans.Result.Success() {
+		err := outcomeError(o, nil)
+		if out.Err = err; ans.Result == mc.ResultUserDataCannotBeRead {
+			denied.Store(err)
+		}
+	} else if err := checkProfiles(ans.Profiles); err != nil {
+		out.Err = outcomeError(o, err)
+	} else {
+		out.Profiles, out.Unnamed = profiles(f.profiles[:0], ans.Profiles)
+		if denied.Load() != nil {
+			denied.Store(nil)
+		}
+	}
+	f.pull.Done(&out)
+}
+
+// checkProfiles judges the data of a successful answer (TS 29.283 table 6.2.1-2).
+func checkProfiles(data []wire.ProfileData) error {
+	if len(data) == 0 {
+		return fmt.Errorf("%w: it reports success but has no profile", errUnusable)
+	}
+	for _, p := range data {
+		if p.XML == "" {
+			return fmt.Errorf("%w: profile %d has no document", errUnusable, p.DataID)
+		}
+		if len(p.XML) > mc.MaxProfileBytes {
+			return fmt.Errorf("%w: profile %d has %d bytes, and the limit is %d", errUnusable, p.DataID, len(p.XML), mc.MaxProfileBytes)
+		}
+	}
+	return nil
+}
+
+// profiles appends the profiles in data, and reports whether any lacked its id.
+func profiles(dst []mc.Profile, data []wire.ProfileData) (_ []mc.Profile, unnamed bool) {
+	for _, p := range data {
+		dst, unnamed = append(dst, p.Profile), unnamed || !p.HasDataID
+	}
+	return dst, unnamed
+}

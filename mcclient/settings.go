@@ -1,0 +1,216 @@
+package mcclient
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/resolve"
+	"github.com/mcxprofile/mcxprofile/throttle"
+)
+
+const minWatchdog = 6 * time.Second // RFC 3539 section 3.4.1
+
+// withDefaults fills in the defaults that the client itself needs, and copies
+// what the caller could change later. The other packages have their own.
+func (cfg Config) withDefaults() Config {
+	cfg.RequestTimeout = cmp.Or(cfg.RequestTimeout, 2*time.Second)
+	cfg.SnapshotInterval = cmp.Or(cfg.SnapshotInterval, 5*time.Minute)
+	cfg.Priorities.Emergency = cfg.Priorities.Emergency.Or(mc.DRMP(0))
+	cfg.Priorities.Background = cfg.Priorities.Background.Or(mc.DRMP(mc.PriorityLevels - 1))
+	if cfg.Logger == nil {
+		cfg.Logger = slog.New(slog.DiscardHandler)
+	}
+	cfg.Services = maps.Clone(cfg.Services)
+	cfg.Hosts = maps.Clone(cfg.Hosts)
+	cfg.Link.LocalAddrs = slices.Clone(cfg.Link.LocalAddrs)
+	return cfg
+}
+
+// check returns every mistake in cfg that the other packages will not find.
+func (cfg *Config) check() error {
+	errs := []error{
+		checkName("OriginHost", cfg.OriginHost, "ptt1.example.org"),
+		checkName("OriginRealm", cfg.OriginRealm, "example.org"),
+		checkName("DestinationRealm", cfg.DestinationRealm, "example.org"),
+		checkOptionalName("DestinationHost", cfg.DestinationHost, "db1.example.org"),
+	}
+	for _, service := range slices.Sorted(maps.Keys(cfg.Services)) {
+		field, to := fmt.Sprintf("Services[%v]", service), cfg.Services[service]
+		if !service.Valid() {
+			errs = append(errs, fmt.Errorf("%s names no service; use mc.MCPTT, mc.MCVideo or mc.MCData", field))
+		}
+		errs = append(errs,
+			checkOptionalName(field+".Realm", to.Realm, "example.org"),
+			checkOptionalName(field+".Host", to.Host, "db1.example.org"))
+	}
+	for _, host := range slices.Sorted(maps.Keys(cfg.Hosts)) {
+		if strings.TrimSpace(cfg.Hosts[host]) == "" {
+			errs = append(errs, fmt.Errorf(`Hosts[%q] is empty; give an address such as "192.0.2.1"`, host))
+		}
+	}
+	for _, d := range []struct {
+		field        string
+		value, least time.Duration
+	}{
+		{"RequestTimeout", cfg.RequestTimeout, time.Millisecond},
+		{"SnapshotInterval", cfg.SnapshotInterval, time.Millisecond},
+		{"Link.Watchdog", cfg.Link.Watchdog, minWatchdog},
+		{"Link.MaxBackoff", cfg.Link.MaxBackoff, time.Millisecond},
+	} {
+		if d.value != 0 && d.value < d.least {
+			errs = append(errs, fmt.Errorf("%s is %v; give %v or more, or 0 for the default", d.field, d.value, d.least))
+		}
+	}
+	if cfg.Link.MaxInFlight < 0 {
+		errs = append(errs, fmt.Errorf("Link.MaxInFlight is %d; give a positive number, or 0 for the default", cfg.Link.MaxInFlight))
+	}
+	if err := cfg.transportOptions().Validate(); err != nil {
+		errs = append(errs, fmt.Errorf("Link: %w", err)) //nolint:staticcheck // a field's name
+	}
+	if p := cfg.Priorities; !p.Emergency.Above(p.Ordinary) || p.Background.Above(p.Ordinary) {
+		errs = append(errs, fmt.Errorf("Priorities has Emergency %d, Ordinary %d and Background %d; 0 is the highest level, so they must rise in that order", //nolint:staticcheck // a field's name
+			p.Emergency.Level(), p.Ordinary.Level(), p.Background.Level()))
+	}
+	_, err := cfg.peers()
+	return errors.Join(append(errs, err)...)
+}
+
+func checkOptionalName(field, name, example string) error {
+	if name == "" {
+		return nil
+	}
+	return checkName(field, name, example)
+}
+
+// checkName checks a DiameterIdentity (RFC 6733 section 4.3.1).
+func checkName(field, name, example string) error {
+	if name == "" {
+		return fmt.Errorf("%s is empty; set it to a name such as %q", field, example)
+	}
+	foreign := func(r rune) bool {
+		return (r|0x20 < 'a' || r|0x20 > 'z') && (r < '0' || r > '9') && r != '-' && r != '.' && r != '_'
+	}
+	if len(name) > 255 || strings.ContainsFunc(name, foreign) {
+		return fmt.Errorf("%s is %.80q; give a plain domain name such as %q, with no scheme, port or spaces", field, name, example)
+	}
+	return nil
+}
+
+func (cfg *Config) peers() ([]resolve.URI, error) {
+	const example = `"aaa://db1.example.org:3868;transport=tcp"`
+	if len(cfg.Peers) == 0 {
+		return nil, errors.New("Peers is empty; list a database or an agent, such as " + example) //nolint:staticcheck // a field's name
+	}
+	var uris []resolve.URI
+	for i, text := range cfg.Peers {
+		uri, err := resolve.ParseURI(text)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("Peers[%d]: %w", i, err)
+		case uri.Secure && cfg.TLS == nil:
+			return nil, fmt.Errorf("Peers[%d] is %v but TLS is nil; set TLS with this server's certificate", i, uri)
+		case slices.Contains(uris, uri):
+			return nil, fmt.Errorf("Peers[%d] repeats %v; list each peer once", i, uri)
+		}
+		uris = append(uris, uri)
+	}
+	return uris, nil
+}
+
+// destination returns where a user's first request goes. A realm that the caller
+// chose replaces the configured one, and with it the host.
+func (cfg *Config) destination(s mc.Service, askedRealm string) Destination {
+	to, own := cfg.Services[s]
+	if !own {
+		to.Host = cfg.DestinationHost
+	}
+	to.Realm = cmp.Or(to.Realm, cfg.DestinationRealm)
+	if askedRealm != "" && !strings.EqualFold(askedRealm, to.Realm) {
+		return Destination{Realm: askedRealm}
+	}
+	return to
+}
+
+func (cfg *Config) transportOptions() transport.Options {
+	return transport.Options{
+		LocalAddrs: cfg.Link.LocalAddrs,
+		DSCP:       cfg.Link.DSCP,
+		SCTP:       transport.SCTPOptions(cfg.Link.SCTP),
+		TLS:        cfg.TLS,
+	}
+}
+
+func (cfg *Config) cacheConfig() cache.Config {
+	return cache.Config{
+		MaxBytes:           cfg.MaxBytes,
+		Revalidate:         cfg.Revalidate,
+		Settle:             cfg.Settle,
+		RequestTimeout:     cfg.RequestTimeout,
+		StaleWait:          cfg.StaleWait,
+		MaxStale:           cfg.MaxStale,
+		UnsubscribedTTL:    cfg.UnsubscribedTTL,
+		UnknownTTL:         cfg.UnknownTTL,
+		ResyncRate:         cfg.ResyncRate,
+		EmergencyPriority:  cfg.Priorities.Emergency,
+		BackgroundPriority: cfg.Priorities.Background,
+	}
+}
+
+func (cfg *Config) throttleConfig() throttle.Config {
+	return throttle.Config{
+		Recovery:        cfg.Overload.Recovery,
+		Default:         cfg.Priorities.Ordinary,
+		Emergency:       cfg.Priorities.Emergency,
+		ExemptEmergency: cfg.Overload.ExemptEmergency,
+		TrustedPeers:    cfg.Overload.TrustedPeers,
+		LocalRate:       cfg.Overload.LocalRate,
+	}
+}
+
+func (cfg *Config) dispatchConfig(t *throttle.Throttle, h dispatch.Handler) dispatch.Config {
+	peers, _ := cfg.peers() // checked already
+	d := dispatch.Config{
+		OriginHost:        cfg.OriginHost,
+		OriginRealm:       cfg.OriginRealm,
+		Peers:             peers,
+		Dialer:            &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
+		AllowRedirect:     cfg.AllowRedirect,
+		RequestTimeout:    cfg.RequestTimeout,
+		Watchdog:          cfg.Link.Watchdog,
+		MaxBackoff:        cfg.Link.MaxBackoff,
+		MaxInFlight:       cfg.Link.MaxInFlight,
+		DefaultPriority:   cfg.Priorities.Ordinary,
+		EmergencyPriority: cfg.Priorities.Emergency,
+		OmitPriority:      cfg.Priorities.Omit,
+		Throttle:          t,
+		Logger:            cfg.Logger,
+		Tap:               cfg.Tap,
+		Handler:           h,
+	}
+	switch {
+	case cfg.Overload.Disable:
+	case cfg.Overload.LossOnly:
+		d.Algorithms = wire.AlgorithmLoss
+	default:
+		d.Algorithms = wire.AlgorithmLoss | wire.AlgorithmRate
+	}
+	for _, service := range mc.Services() {
+		to := cfg.destination(service, "")
+		d.Realms = append(d.Realms, to.Realm)
+		if to.Host != "" {
+			d.KnownHosts = append(d.KnownHosts, to.Host)
+		}
+	}
+	return d
+}

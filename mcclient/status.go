@@ -1,0 +1,126 @@
+package mcclient
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/peer"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/throttle"
+)
+
+// LinkState is the condition of a link (RFC 3539 section 3.4.1).
+type LinkState string
+
+// The states of a link. Only an open one carries requests.
+const (
+	LinkDown       LinkState = "down"
+	LinkConnecting LinkState = "connecting"
+	LinkReopen     LinkState = "reopen" // connected again, and proving itself
+	LinkOpen       LinkState = "open"
+	LinkSuspect    LinkState = "suspect" // its watchdog is unanswered
+	LinkClosed     LinkState = "closed"
+)
+
+var linkStates = map[peer.State]LinkState{
+	peer.Down: LinkDown, peer.Connecting: LinkConnecting, peer.Reopen: LinkReopen,
+	peer.Open: LinkOpen, peer.Suspect: LinkSuspect, peer.Closed: LinkClosed,
+}
+
+// LinkStatus describes one link.
+type LinkStatus struct {
+	URI         string
+	Redirected  bool   // a redirect opened it, not Config.Peers
+	Host, Realm string // as the peer last gave them
+	State       LinkState
+	Since       time.Time
+	LastError   error // it stays when the link recovers
+
+	Opens, FailedDials uint64
+	// Queued and InFlight count requests. Window is the present cap on InFlight.
+	Queued, InFlight, Window int
+}
+
+// Status is a client's condition at one moment.
+type Status struct {
+	Links    []LinkStatus
+	Overload []throttle.Status // the reports in force
+	Snapshot SnapshotStatus
+}
+
+// Status returns the client's condition.
+func (c *Client) Status() Status {
+	s := Status{Overload: c.throttle.Active()}
+	for _, l := range c.dispatcher.Links() {
+		s.Links = append(s.Links, LinkStatus{
+			URI: l.URI.String(), Redirected: l.Redirected, Host: l.Peer.Host, Realm: l.Peer.Realm,
+			State: linkStates[l.State], Since: l.Since, LastError: l.LastError,
+			Opens: l.Opens, FailedDials: l.FailedDials,
+			Queued: l.Queued, InFlight: l.InFlight, Window: l.Window,
+		})
+	}
+	if c.saver != nil {
+		s.Snapshot = c.saver.report()
+	}
+	return s
+}
+
+// WaitReady waits until a link is open. If ctx ends first, the error says what is
+// wrong with each link.
+func (c *Client) WaitReady(ctx context.Context) error {
+	err := c.dispatcher.WaitReady(ctx)
+	if c.closed() {
+		err = ErrClosed
+	}
+	if err != nil {
+		return fmt.Errorf("mcclient: %w", err)
+	}
+	return nil
+}
+
+// Health returns nil if the client can keep profiles current, for a readiness
+// probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
+// open, [ErrCannotBeRead] if a database's permissions list shuts this server
+// out, [ErrOverBudget], or [ErrClosed]. It does not touch the network.
+//
+// An unhealthy client still serves what it has, marked stale. So do not make this
+// a liveness probe: a restart would lose that.
+func (c *Client) Health() error {
+	if c.closed() {
+		return fmt.Errorf("mcclient: %w", ErrClosed)
+	}
+	errs := []error{c.linksDown()}
+	for _, service := range mc.Services() {
+		if e := c.denied[service].Load(); e != nil {
+			errs = append(errs, fmt.Errorf("%s refuses %v profiles to %s; add it to the permissions list: %w",
+				printable(e.Host), service, c.cfg.OriginHost, ErrCannotBeRead))
+		}
+	}
+	s := c.cache.Stats()
+	if s.Denied > 0 {
+		errs = append(errs, fmt.Errorf("%d users are in doubt: %w", s.Denied, ErrCannotBeRead))
+	}
+	if s.HeldBytes > s.MaxBytes {
+		errs = append(errs, fmt.Errorf("%w (%d bytes of %d)", ErrOverBudget, s.HeldBytes, s.MaxBytes))
+	}
+	if err := errors.Join(errs...); err != nil {
+		return fmt.Errorf("mcclient: %w", err)
+	}
+	return nil
+}
+
+// linksDown returns nil if a link is open, and otherwise what is wrong with each.
+func (c *Client) linksDown() error {
+	if c.dispatcher.Ready() {
+		return nil
+	}
+	err := ErrUnreachable
+	for _, l := range c.dispatcher.Links() {
+		if err = fmt.Errorf("%w: %v is %v", err, l.URI, l.State); l.LastError != nil {
+			err = fmt.Errorf("%w: %w", err, l.LastError)
+		}
+	}
+	return err
+}
