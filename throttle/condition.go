@@ -6,8 +6,12 @@ import "time"
 // for a late answer. After that it is a reporter that has begun again from 0.
 const restartGrace = 3 * time.Second
 
-// smoothing is the number of requests over which the share shed is averaged.
-const smoothing = 64
+// Under a rate, the share shed is averaged over so many requests, or over so long
+// if that is fewer.
+const (
+	smoothingRequests = 64
+	smoothingTime     = 500 * time.Millisecond
+)
 
 // condition is the overload state of one host or realm (RFC 7683 5.2.1.1). It is
 // in force until expires, eases until recovered, and after that only remembers
@@ -18,9 +22,10 @@ type condition struct {
 	expires   time.Time
 	recovered time.Time
 
-	loss  shedder
-	pacer *pacer  // nil unless the report gives a rate above 0
-	share float64 // how much is being shed, which is where recovery starts
+	loss     shedder
+	pacer    *pacer  // nil unless the report gives a rate above 0
+	share    float64 // how much is being shed, which is where recovery starts
+	measured time.Time
 }
 
 // accepts reports whether a report with this number replaces the stored one.
@@ -86,12 +91,18 @@ func (c *condition) record(r request, sent bool) {
 	case c.report.stopsAll():
 	case c.report.Algorithm == Rate:
 		c.pacer.record(r, sent)
-		c.share -= c.share / smoothing
-		if !sent {
-			c.share += 1.0 / smoothing
-		}
+		c.measure(r.at, sent)
 	default:
 		c.loss.record(r, sent)
+	}
+}
+
+func (c *condition) measure(now time.Time, sent bool) {
+	weight := min(max(1.0/smoothingRequests, float64(now.Sub(c.measured))/float64(smoothingTime)), 1)
+	c.measured = now
+	c.share -= weight * c.share
+	if !sent {
+		c.share += weight
 	}
 }
 

@@ -113,6 +113,15 @@ func TestTrafficReturnsGradually(t *testing.T) {
 	}
 }
 
+func TestARateThatNoLongerBindsEndsWithoutACut(t *testing.T) {
+	under(t, limit(10), func(s *sender) {
+		s.offer(ordinary, 1000, time.Millisecond)
+		s.offer(ordinary, 10, 250*time.Millisecond)
+		s.Observe(numbered(2, lasting(0, limit(10))))
+		s.want("sent", s.offer(ordinary, 100, 0), 100, 100)
+	})
+}
+
 func TestAlgorithmAndFiguresMayChangeAtAnyMoment(t *testing.T) {
 	under(t, loss(0), func(s *sender) {
 		for i, c := range []struct {
