@@ -1,6 +1,7 @@
 package mctap
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
@@ -39,12 +40,14 @@ type packetWriter struct {
 }
 
 func (p *packetWriter) handshake(dialler, listener *end) error {
-	// With the largest window, Wireshark does not think that a long message fills it.
-	scale := []layers.TCPOption{{OptionType: layers.TCPOptionKindWindowScale, OptionData: []byte{14}}}
-	if err := p.segment(dialler, listener, layers.TCP{SYN: true, Options: scale}, nil); err != nil {
+	options := []layers.TCPOption{
+		{OptionType: layers.TCPOptionKindMSS, OptionData: binary.BigEndian.AppendUint16(nil, maxSegmentBytes)},
+		{OptionType: layers.TCPOptionKindWindowScale, OptionData: []byte{14}}, // so that no long message seems to fill the window
+	}
+	if err := p.segment(dialler, listener, layers.TCP{SYN: true, Options: options}, nil); err != nil {
 		return err
 	}
-	if err := p.segment(listener, dialler, layers.TCP{SYN: true, ACK: true, Options: scale}, nil); err != nil {
+	if err := p.segment(listener, dialler, layers.TCP{SYN: true, ACK: true, Options: options}, nil); err != nil {
 		return err
 	}
 	return p.segment(dialler, listener, layers.TCP{ACK: true}, nil)
