@@ -9,6 +9,10 @@ import (
 // An End-to-End id may be used again after this long (RFC 6733 section 3).
 const endToEndLifetime = 4 * time.Minute
 
+// An answer can name each data element of its request. Leaving out the absurdly
+// long requests bounds the table in bytes as well as in entries.
+const maxRememberedElements = 256
+
 // duplicateTable remembers the latest verdicts.
 type duplicateTable struct {
 	entries ring.Ring[pastAnswer]
@@ -36,7 +40,7 @@ func (t *duplicateTable) find(in inbound) (verdict, bool) {
 }
 
 func (t *duplicateTable) add(in inbound, v verdict) {
-	if t.entries.Limit <= 0 {
+	if t.entries.Limit <= 0 || len(in.DataIDs)+len(in.Profiles) > maxRememberedElements {
 		return
 	}
 	if t.slots == nil {

@@ -84,7 +84,7 @@ type passage struct {
 	received bool // the request came from a peer
 	user     mc.User
 	host     string
-	link     *link // nil if the message has nowhere to go
+	link     *link
 }
 
 func (f *Fault) matches(p passage) bool {
@@ -181,10 +181,10 @@ func (n *node) pass(p passage, deliver func(forced mc.Result, again bool), lose 
 	}
 	switch {
 	case f.Drop, f.Cut, f.Silence, n.agenda.Len() >= maxDelayed:
-		if p.link != nil && f.Cut {
+		if f.Cut {
 			n.cut(p.link.gate)
 		}
-		if p.link != nil && f.Silence && n.gates[p.link.gate] != nil {
+		if f.Silence && n.gates[p.link.gate] != nil {
 			p.link.gate.hush()
 		}
 		lose()

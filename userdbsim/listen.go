@@ -33,6 +33,8 @@ func parseEndpoint(text string, cfg *nodeConfig) (endpoint, error) {
 		scheme, rest = "", scheme
 	}
 	switch {
+	case scheme == "" && rest == "":
+		return bad("is empty; give one such as 127.0.0.1:3868")
 	case scheme == "tls" && cfg.tls == nil:
 		return bad("needs a certificate; set TLS")
 	case scheme == "tls", scheme == "" && cfg.tls != nil:

@@ -58,7 +58,7 @@ func (nt *notice) passage(answer bool, l *link) passage {
 
 // launch takes a notification through the faults to a link.
 func (db *Database) launch(nt *notice) {
-	if db.faultless() {
+	if db.faultless() || nt.route() == nil {
 		nt.send(errNoLink)
 		return
 	}
