@@ -1,0 +1,57 @@
+# Prometheus alert rules for servers that export mcprom's metrics.
+groups:
+  - name: mcxprofile
+    rules:
+      - alert: MCEmergencyShed
+        # Widen the match if Priorities.Emergency is not DRMP 0.
+        expr: increase(mcclient_shed_total{priority="0"}[5m]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: An emergency request was shed; the database asks for more than ordinary traffic can give.
+      - alert: MCClientUnhealthy
+        expr: mcclient_healthy == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: No link is open, the database denies this server, or held users exceed the budget.
+      - alert: MCProfilesInDoubt
+        expr: mcclient_users_in_doubt > 0.01 * mcclient_users
+        for: 20m
+        labels: {severity: page}
+        annotations:
+          summary: Over 1% of cached users have been in doubt for longer than a resync should take.
+      - alert: MCLinkDown
+        expr: mcclient_link_state{state="open"} == 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The link to {{ $labels.peer }} is not open."
+      - alert: MCDatabaseSlow
+        expr: histogram_quantile(0.99, rate(mcclient_answer_seconds_bucket[5m])) > 0.1
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The p99 of answers from {{ $labels.peer }} is over 100 ms."
+      - alert: MCDatabaseOverloaded
+        expr: mcclient_overload_reports > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: A database has been reporting overload.
+      - alert: MCDatabaseSteppedBack
+        expr: increase(mcclient_steps_back_total[15m]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A database went back to older profiles, so revoked permissions may be in force again.
+      - alert: MCBudgetNearlyHeld
+        expr: mcclient_cache_held_bytes > 0.8 * mcclient_cache_max_bytes
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: Held users take over 80% of MaxBytes; at 100% new holds fail.
+      - alert: MCSnapshotFailing
+        expr: mcclient_snapshot_failing == 1
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: The snapshot file cannot be read or saved, so a restart would be cold.

@@ -1,0 +1,141 @@
+package mcprom_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"net/http/httptest"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/mcclient/mcprom"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+func user(name string) mc.User { return mc.User{Service: mc.MCPTT, ID: "sip:" + name + "@example.org"} }
+
+func scrape(registry *prometheus.Registry) string {
+	response := httptest.NewRecorder()
+	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(response, httptest.NewRequest("GET", "/metrics", nil))
+	return response.Body.String()
+}
+
+// badDay returns the metrics after a miss, a hit, a change, an unknown user, a
+// shed request, an outage and a stale read.
+func badDay(t *testing.T) (text string) {
+	synctest.Test(t, func(t *testing.T) {
+		check := func(err error) {
+			if err != nil {
+				t.Fatal(err)
+			}
+		}
+		network := userdbsim.NewNetwork()
+		db := userdbsim.StartTest(t, userdbsim.Config{Network: network, Faults: []userdbsim.Fault{{Delay: 3 * time.Millisecond}}})
+		client, err := mcclient.New(mcclient.Config{
+			OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: "example.org",
+			Peers: []string{db.URI()}, Dial: network.Dial,
+		})
+		check(err)
+		defer client.Close()
+		registry := prometheus.NewPedanticRegistry()
+		check(registry.Register(mcprom.NewCollector(client)))
+
+		for range 2 {
+			_, err = db.Put(user("alice"), 1, "<profile/>")
+			check(err)
+			synctest.Wait()
+			_, err = client.Get(t.Context(), user("alice"))
+			check(err)
+		}
+		check(db.ReportOverload(userdbsim.Report{Percent: 100}))
+		_, _ = client.Get(t.Context(), user("bob"))
+		_, _ = client.Get(t.Context(), user("carol"))
+		db.Down()
+		time.Sleep(time.Second)
+		_, err = client.Get(t.Context(), user("alice"))
+		check(err)
+
+		if problems, err := testutil.GatherAndLint(registry); err != nil || len(problems) > 0 {
+			t.Error(problems, err)
+		}
+		text = scrape(registry)
+	})
+	return text
+}
+
+func TestMetricsTellWhatHappenedAndNameNoUser(t *testing.T) {
+	text := badDay(t)
+	const peer = `peer="aaa://db1.example.org:3868;transport=tcp"`
+	for _, want := range []string{
+		`healthy 0`, `hits_total 1`, `misses_total 3`, `stale_reads_total 1`, `users 1`, `users_in_doubt 1`, `overload_reports 1`,
+		`notifications_total{outcome="applied"} 1`,
+		`shed_total{priority="10"} 1`,
+		`answers_total{` + peer + `,result="DIAMETER_ERROR_USER_UNKNOWN"} 1`,
+		`answer_seconds_bucket{` + peer + `,le="0.0025"} 0`,
+		`answer_seconds_bucket{` + peer + `,le="0.005"} 2`,
+		`link_state{` + peer + `,state="open"} 0`,
+		`link_opens_total{` + peer + `} 1`,
+	} {
+		if !strings.Contains(text, "\nmcclient_"+want+"\n") {
+			t.Errorf("mcclient_%s is missing", want)
+		}
+	}
+	if t.Failed() || strings.Contains(text, "sip:") {
+		t.Errorf("the metrics are:\n%s", text)
+	}
+}
+
+func TestDocsAndMetricsAgree(t *testing.T) {
+	text := badDay(t)
+	read := func(path string) string {
+		content, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(content)
+	}
+	page := read("../../docs/monitoring.md")
+	for _, name := range regexp.MustCompile(`mcclient_\w+`).FindAllString(page+read("../../docs/alerts.yml"), -1) {
+		if !regexp.MustCompile(`\b` + name + `\b`).MatchString(text) {
+			t.Errorf("the docs name %s, which is not a metric", name)
+		}
+	}
+	for _, match := range regexp.MustCompile(`# TYPE (\w+)`).FindAllStringSubmatch(text, -1) {
+		if !strings.Contains(page, "`"+match[1]+"`") {
+			t.Errorf("%s is not in the docs", match[1])
+		}
+	}
+}
+
+func ExampleNewCollector() {
+	db, err := userdbsim.Start(userdbsim.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	client, err := mcclient.New(mcclient.Config{
+		OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: "example.org",
+		Peers: []string{db.URI()}, Hosts: db.Hosts(),
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer db.Close()
+	defer client.Close()
+
+	registry := prometheus.NewRegistry() // serve it with promhttp.HandlerFor
+	registry.MustRegister(mcprom.NewCollector(client))
+
+	_, _ = client.Get(context.Background(), user("alice"))
+	fmt.Println(regexp.MustCompile(`(?m)^mcclient_misses_total.*`).FindString(scrape(registry)))
+	// Output: mcclient_misses_total 1
+}
