@@ -19,7 +19,8 @@ type Call struct {
 	conn     atomic.Pointer[Conn]
 	stage    stage
 	lane     int
-	ticket   uint64 // its place in the write queue, and then among those sent
+	ticket   uint64 // its place in the write queue
+	stamp    stamp
 	hopByHop uint32
 	deadline instant
 	links    [2]links
@@ -159,7 +160,7 @@ func (c *Conn) mayCall() (lanes uint32) {
 
 // launch puts a call that has left the queue in flight.
 func (c *Conn) launch(call *Call, now instant) {
-	call.stage, call.ticket, call.deadline = stageEncoding, c.window.send(), now+c.cfg.Timeout
+	call.stage, call.stamp, call.deadline = stageEncoding, c.window.send(), now+c.cfg.Timeout
 	c.flight.byHop[call.hopByHop] = call
 	c.flight.calls.push(call, byDeadline)
 	c.flight.unanswered++
@@ -206,7 +207,7 @@ func (c *Conn) expire(now instant) instant {
 	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
 		for calls.first != nil && calls.first.deadline <= now {
 			if calls.first.stage == stageSent {
-				c.window.lost(calls.first.ticket, now)
+				c.window.timedOut(calls.first.stamp, len(c.flight.byHop), now)
 			}
 			c.fail(calls.first, ErrTimeout)
 		}
@@ -237,7 +238,7 @@ func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
 		c.notice(oddEndToEnd)
 	}
 	if ans.Result == mc.ResultTooBusy {
-		c.window.busy(call.ticket, now)
+		c.window.busy(call.stamp, now)
 	} else {
 		c.window.answered(now-(call.deadline-c.cfg.Timeout), now)
 	}

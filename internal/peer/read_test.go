@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -20,7 +19,7 @@ func TestBatchSplitAtEveryByteGivesTheSameMessages(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, s := connect(t, peer.Config{})
 		batch := encode(t, notification("a"), notification("bb"), notification("ccc"))
-		for at := range len(batch) {
+		for at := range batch {
 			must(s.Write(batch[:at]))(t)
 			synctest.Wait()
 			must(s.Write(batch[at:]))(t)
@@ -155,7 +154,7 @@ func TestPeerThatNotifiesButNeverReadsIsDeclaredDead(t *testing.T) {
 			if !errors.Is(h.cause(), peer.ErrWatchdog) {
 				is(t, h.cause(), peer.ErrNotReading)
 			}
-			pass(pause)
+			pass(2 * pause) // for the flooder to notice
 		})
 	}
 }
@@ -172,31 +171,45 @@ func TestBurstFromASlowReaderDoesNotCostTheLink(t *testing.T) {
 			}
 		}()
 		// Our watchdog goes unanswered for ten minutes, as if stuck behind the burst.
-		for answers := 0; answers < burst; {
+		for answers := 0; served.Load() < burst; {
 			if frame := must(s.framer.Next())(t); frame[4]&0x80 == 0 {
 				if answers++; answers%1000 == 0 {
 					time.Sleep(10 * time.Minute / (burst / 1000))
 				}
 			}
-			if served.Load() == burst {
-				break
-			}
 		}
-		equal(t, "served", served.Load(), burst)
 		equal(t, "states", h.states.all(), []peer.State{peer.Open})
-		go io.Copy(io.Discard, s) //nolint:errcheck // it ends with the connection
+	})
+}
+
+// generous answers each request with the largest profile.
+func generous() peer.Config {
+	large := profile(mc.MaxProfileBytes)
+	return peer.Config{Handler: &handler{serve: func(c *peer.Conn, req *wire.Message) {
+		ans := wire.Answer(req, mc.ResultSuccess)
+		ans.Profiles = large
+		c.Answer(&ans, background)
+	}}}
+}
+
+func TestEndThatExpectsAnAnswerSaysBusyAndReadsOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, s := connect(t, generous())
+		ours := pull(t, c, "ours", ordinary)
+		req := s.expect(wire.DataPull)
+		for range 70 {
+			s.say(request(wire.DataPull, "theirs", ordinary))
+		}
+		s.say(answer(req, mc.ResultSuccess))
+		is(t, ours.outcome(t), nil)
+		must(s.next())(t) // the writer may have begun on one already
+		equal(t, "result", s.expect(wire.DataPull).Result, mc.ResultTooBusy)
 	})
 }
 
 func TestTwoEndsThatOweEachOtherMuchDoNotDeadlock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		large := profile(mc.MaxProfileBytes)
-		cfg := peer.Config{Handler: &handler{serve: func(c *peer.Conn, req *wire.Message) {
-			ans := wire.Answer(req, mc.ResultSuccess)
-			ans.Profiles = large
-			c.Answer(&ans, background)
-		}}}
-		a, b := pair(t, cfg, cfg)
+		a, b := pair(t, generous(), generous())
 		var calls []*call
 		for i := range 20 {
 			calls = append(calls, pull(t, a, fmt.Sprint(i), ordinary), pull(t, b, fmt.Sprint(i), ordinary))

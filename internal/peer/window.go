@@ -2,17 +2,19 @@ package peer
 
 import "time"
 
-// minWindow keeps one lost request from stopping all the others.
-const minWindow = 2
+const (
+	minWindow = 2  // so that one lost request does not stop all the others
+	pileUp    = 16 // fewer in flight say little of the peer's capacity
+)
 
 // window limits the ordinary requests in flight, so that a database that drowns
-// without sending a report still answers in time. It halves on a timeout or a
+// without sending a report still answers in time. It shrinks on a timeout or a
 // 3004, and grows by how promptly answers come.
 type window struct {
 	size, floor, limit float64
 	timeout            time.Duration
 
-	sent      uint64  // counts the requests that have left
+	count     stamp
 	sentAtCut uint64  // requests up to this one left under a larger window
 	busyUntil instant // a 3004 came lately
 	holdUntil instant // a request was lost lately
@@ -27,24 +29,37 @@ func newWindow(cfg *Config) window {
 	return w
 }
 
-// send numbers a request as it leaves.
-func (w *window) send() uint64 {
-	w.sent++
-	return w.sent
+// stamp is the window's counts as a request left.
+type stamp struct{ sent, answered uint64 }
+
+func (w *window) send() stamp {
+	w.count.sent++
+	return w.count
 }
 
-// lost halves the window, once for all the requests that were in flight together.
-func (w *window) lost(request uint64, now instant) {
-	if request <= w.sentAtCut {
+// cut halves the window at least, once for all the requests that were in flight together.
+func (w *window) cut(request stamp, atMost float64, now instant) {
+	if request.sent <= w.sentAtCut {
 		return
 	}
-	w.size = max(w.size/2, w.floor)
-	w.sentAtCut, w.holdUntil = w.sent, now+20*w.timeout
+	w.size = max(min(w.size/2, atMost), w.floor)
+	w.sentAtCut, w.holdUntil = w.count.sent, now+20*w.timeout
+}
+
+// timedOut takes a timeout. If requests have piled up, halving would go on adding
+// to the peer's backlog for many timeouts, so the window drops at once to half of
+// what the peer managed in this one.
+func (w *window) timedOut(request stamp, inFlight int, now instant) {
+	atMost := w.limit
+	if inFlight >= pileUp {
+		atMost = float64(w.count.answered-request.answered) / 2
+	}
+	w.cut(request, atMost, now)
 }
 
 // busy takes a 3004.
-func (w *window) busy(request uint64, now instant) {
-	w.lost(request, now)
+func (w *window) busy(request stamp, now instant) {
+	w.cut(request, w.limit, now)
 	w.busyUntil = now + w.timeout
 }
 
@@ -52,6 +67,7 @@ func (w *window) busy(request uint64, now instant) {
 // only lengthen the peer's queue, so it holds, unless the peer has long shown
 // that it is merely slow.
 func (w *window) answered(roundTrip time.Duration, now instant) {
+	w.count.answered++
 	switch {
 	case w.size == w.limit:
 	case roundTrip < w.timeout/8 && now >= w.busyUntil:

@@ -13,8 +13,16 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-func TestWindowHalvesOnceARoundTripAndGrowsBack(t *testing.T) {
-	for name, refuse := range map[string]bool{"3004": true, "timeouts": false} {
+func TestWindowShrinksOnceARoundTripAndGrowsBack(t *testing.T) {
+	for name, tc := range map[string]struct {
+		refuse  bool
+		load    int
+		windows []int
+	}{
+		"3004":               {true, 64, []int{32, 16, 8, 4, 2, 2}},
+		"a few timeouts":     {false, 8, []int{32, 16, 8, 4, 2, 2}},
+		"a pile of timeouts": {false, 64, []int{2}},
+	} {
 		inBubble(t, name, func(t *testing.T) {
 			c, s := connect(t, peer.Config{MaxInFlight: 64, Timeout: time.Second})
 			window := func() int {
@@ -22,13 +30,13 @@ func TestWindowHalvesOnceARoundTripAndGrowsBack(t *testing.T) {
 				_, _, size := c.Pending()
 				return size
 			}
-			for _, want := range []int{32, 16, 8, 4, 2, 2} {
+			for _, want := range tc.windows {
 				var refusals []*wire.Message
-				for range window() {
+				for range min(window(), tc.load) {
 					pull(t, c, "a", ordinary)
 					refusals = append(refusals, answer(s.expect(wire.DataPull), mc.ResultTooBusy))
 				}
-				if refuse {
+				if tc.refuse {
 					s.say(refusals...)
 				}
 				pass(time.Second)
@@ -85,13 +93,13 @@ func TestStormLeavesASilentDatabaseDoingUsefulWork(t *testing.T) {
 			return float64(useful.Load()) / float64(seconds)
 		}
 		var shares []float64
-		for i := range 10 {
-			shares = append(shares, offer(capacity, 15)/capacity)
-			if i >= settled {
+		for i := range 6 {
+			shares = append(shares, offer(capacity, 20)/capacity)
+			if i > 0 { // the first goes on what piled up before any request could time out
 				between(t, fmt.Sprint("useful share of capacity in period ", i), shares[i], 0.9, 1.01)
 			}
 		}
-		t.Log("useful share of capacity, by 15 s:", shares)
+		t.Log("useful share of capacity, by 20 s:", shares)
 		offer(capacity/clients/2, 5)
 		between(t, "useful answers a second afterwards", offer(capacity/clients/2, 5), capacity/2, capacity/2)
 		pass(2 * time.Second)
@@ -99,5 +107,3 @@ func TestStormLeavesASilentDatabaseDoingUsefulWork(t *testing.T) {
 		worker.Wait()
 	})
 }
-
-const settled = 3

@@ -18,8 +18,8 @@ const (
 	// keptBytes is the largest encoding buffer that is used again.
 	keptBytes = 128 << 10
 	// progressBytes written count as a sign that the peer reads. Socket buffers
-	// can fake that only a few times.
-	progressBytes = 1 << 20
+	// can fake that only until they are full.
+	progressBytes = 256 << 10
 )
 
 var scratch = sync.Pool{New: func() any { return new([]byte) }}
