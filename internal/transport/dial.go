@@ -37,11 +37,11 @@ func (d *Dialer) Validate() error {
 	seen := make(map[string]string, len(d.Hosts))
 	for name, list := range d.Hosts {
 		if _, err := parseEndpoints(list, 0); err != nil {
-			return fmt.Errorf("Hosts[%q]: %w", name, err)
+			return fmt.Errorf("in Hosts[%q]: %w", name, err)
 		}
 		key := strings.ToLower(strings.TrimSuffix(name, "."))
 		if other, twice := seen[key]; twice && other != list {
-			return fmt.Errorf("Hosts[%q] is given twice with different addresses; names ignore letter case", key)
+			return fmt.Errorf("%q is given twice in Hosts, with different addresses; names ignore letter case", key)
 		}
 		seen[key] = list
 	}

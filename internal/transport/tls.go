@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync/atomic"
+	"syscall"
 )
 
 // handshake secures c as the client, or closes it.
@@ -18,7 +20,30 @@ func handshake(ctx context.Context, c net.Conn, config *tls.Config, host string)
 		_ = Abort(c)
 		return nil, fmt.Errorf("TLS handshake: %w", err)
 	}
-	return secured, nil
+	return &tlsClient{Conn: secured}, nil
+}
+
+// tlsClient keeps the reason why a server refused our certificate. In TLS 1.3 that
+// alert comes after our side of the handshake has ended (RFC 8446 4.4.2.4), and
+// the first Write may meet the closed socket before any Read meets the alert.
+type tlsClient struct {
+	*tls.Conn
+	wrote atomic.Bool
+}
+
+func (c *tlsClient) NetConn() net.Conn { return c.Conn }
+
+func (c *tlsClient) Write(p []byte) (int, error) {
+	first := !c.wrote.Swap(true)
+	n, err := c.Conn.Write(p)
+	if first && (errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET)) {
+		// The peer is gone, so this does not wait.
+		_, readErr := c.Read(make([]byte, 1))
+		if alert, ok := errors.AsType[*net.OpError](readErr); ok && alert.Op == "remote error" {
+			return n, readErr
+		}
+	}
+	return n, err
 }
 
 // Secure returns a listener whose connections speak TLS; the handshake runs

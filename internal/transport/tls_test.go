@@ -75,6 +75,15 @@ func TestHandshakeFailsUnlessBothEndsAreTrusted(t *testing.T) {
 	}
 }
 
+func TestRefusedClientLearnsWhyEvenIfItWritesFirst(t *testing.T) {
+	ca := testcert.New(t)
+	client, server, err := secureLink(t, &tls.Config{RootCAs: ca.Pool()}, ca.Config(dbHost))
+	wantError(t, err, "didn't provide a certificate")
+	check(t, transport.Abort(server))
+	_, err = client.Write([]byte("CER"))
+	wantError(t, err, "certificate required")
+}
+
 func TestListenerTrustsRootCAsWhenItHasNoClientCAs(t *testing.T) {
 	ca := testcert.New(t)
 	theirs := ca.Config(dbHost)
