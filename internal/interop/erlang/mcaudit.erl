@@ -5,7 +5,7 @@
 -include_lib("diameter/include/diameter.hrl").
 
 -define(BASE, diameter_gen_base_rfc6733).
--define(STRICT, #{decode_format => map, string_decode => false, strict_mbit => true, strict_arities => true, rfc => 6733}).
+-define(STRICT, #{decode_format => map, string_decode => false, strict_mbit => true, strict_arities => decode, rfc => 6733}).
 
 init() -> ets:new(?MODULE, [named_table, public, bag]).
 
@@ -28,12 +28,17 @@ audit(Bytes) ->
     Grammar = case Error of true -> ?BASE; false -> Application end,
     try diameter_codec:decode(Grammar, Application, ?STRICT, Bytes) of
         #diameter_packet{msg = [Name | _], errors = Errors} ->
-            [{seen, atom_to_binary(Name)} | [{fault, {Name, brief(E)}} || E <- Errors]];
+            [{seen, atom_to_binary(Name)} | [{fault, {Name, brief(E)}} || E <- Errors, not excused(Name, E)]];
         #diameter_packet{header = Header} ->
             [{fault, {unknown_command, Header}}]
     catch
         _:Why -> [{fault, {undecodable, Why}}]
     end.
+
+%% OTP faults any M-bit AVP that a grammar does not name, and its grammar for error
+%% answers lacks the three that RFC 6733 6.12 to 6.14 put in a redirect.
+excused('answer-message', {5001, #diameter_avp{code = Code, vendor_id = undefined}}) -> lists:member(Code, [292, 261, 262]);
+excused(_, _) -> false.
 
 brief({Result, #diameter_avp{code = Code, name = Name}}) -> {Result, Code, Name};
 brief(Error) -> Error.

@@ -43,7 +43,7 @@ serve() ->
 
 command([<<"faults">>]) -> mcaudit:faults();
 command([<<"seen">>]) -> mcaudit:seen();
-command([<<"drop">>]) -> [exit(Link, kill) || Link <- mcaudit:links()], ok;
+command([<<"drop">>]) -> [exit(Link, shutdown) || Link <- mcaudit:links()], ok;
 command([<<"disconnect">>]) -> diameter:stop_service(node);
 command(Words) -> (role()):command(Words).
 
@@ -75,10 +75,33 @@ connect(Port, Audit) ->
     end.
 
 transport(plain, Socket) ->
-    [{transport_module, diameter_tcp}, {transport_config, [{ip, ?LOOPBACK}, {nodelay, true} | Socket]}];
+    tcp(false, Socket);
 transport(audited, Socket) ->
     [{watchdog_timer, {erlang, abs, [300]}}, {watchdog_config, [{okay, 0}, {suspect, 0}]}
-     | transport(plain, [{message_cb, fun mcaudit:message/2} | Socket])].
+     | tcp(fun mcaudit:message/2, Socket)].
+
+tcp(Callback, Socket) ->
+    [{transport_module, diameter_tcp},
+     {transport_config, [{ip, ?LOOPBACK}, {nodelay, true}, {message_cb, opening(Callback)} | Socket]}].
+
+%% diameter sends its CEA before its service knows of the peer, and silently drops
+%% a request that comes in between. So the first one waits here, in the process of
+%% the link, and then hands over to Callback.
+opening(Callback) ->
+    fun(recv, <<_:8/binary, Application:32, _/binary>> = Bytes) when Application /= 0 ->
+            await_service(),
+            pass(Callback, recv, Bytes) ++ Callback;
+       (Direction, Message) ->
+            pass(Callback, Direction, Message)
+    end.
+
+pass(false, ack, _) -> [];
+pass(false, _, Message) -> [Message];
+pass(Callback, Direction, Message) -> Callback(Direction, Message).
+
+await_service() ->
+    Known = [Link || Connection <- diameter:service_info(node, connections), {port, Port} <- Connection, {owner, Link} <- Port],
+    lists:member(self(), Known) orelse begin timer:sleep(1), await_service() end.
 
 %% Messages. A user is {Service, ID}, and a profile {DataId, Sequence, Document}.
 
@@ -118,7 +141,8 @@ peer_down(_, _, State) -> State.
 pick_peer([Peer | _], _, _, _) -> {ok, Peer}.
 prepare_request(Packet, _, _) -> {send, Packet}.
 prepare_retransmit(Packet, _, _) -> {send, Packet}.
-handle_answer(#diameter_packet{msg = [_ | Avps]}, _, _, _) -> Avps.
+handle_answer(#diameter_packet{msg = [_ | Decoded], avps = All}, _, _, _) ->
+    Decoded#{redirects => [Uri || #diameter_avp{code = 292, data = Uri} <- All]}.
 handle_error(Why, _, _, _) -> {error, Why}.
 
 %% After a decoding error, diameter replaces the result and adds Failed-AVP itself.

@@ -6,7 +6,6 @@
 %%   notified                                   the user and profiles of each notification so far
 -module(mcserver).
 -export([init/0, command/1, request/2]).
--include_lib("diameter/include/diameter.hrl").
 
 init() -> ets:new(notifications, [named_table, public, ordered_set]).
 
@@ -34,7 +33,7 @@ call(Name, Avps) ->
              [subscribed || [Flags] <- [maps:get('DPA-Flags', Answer, [])], Flags band 1 == 1],
              profiles(Answer),
              [[reduce, Percent] || #{'OC-Reduction-Percentage' := [Percent]} <- maps:get('OC-OLR', Answer, [])],
-             [Uri || #diameter_avp{code = 292, data = Uri} <- maps:get('AVP', Answer, [])]];
+             maps:get(redirects, Answer)];
         Failure ->
             Failure
     end.

@@ -1,0 +1,226 @@
+package interop_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
+)
+
+const (
+	relayHost = "relay.agents.example.net"
+	relayAddr = "203.0.113.1" // freeDiameter ignores a loopback address, and then binds all
+)
+
+// The numeric ConnectTo and the Identity keep freeDiameter from asking DNS; with
+// no secure port it needs no certificate.
+const relayConfig = `Identity = "` + relayHost + `";
+Realm = "agents.example.net";
+ListenOn = "` + relayAddr + `";
+Port = 3868;
+SecPort = 0;
+No_SCTP;
+No_IPv6;
+TcTimer = 1;
+LoadExtension = "acl_wl.fdx" : "acl.conf";
+ConnectPeer = "db1.example.org" { ConnectTo = "127.0.0.1"; Port = %s; No_TLS; };
+`
+
+// isolate runs the test again in a network namespace that has only its loopback,
+// and reports whether this is that run.
+func isolate(t *testing.T) bool {
+	t.Helper()
+	requireInterop(t)
+	const variable = "MCX_INTEROP_OUTER_NETNS"
+	here, err := os.Readlink("/proc/self/ns/net")
+	check(t, err)
+	run := func(cmd *exec.Cmd) []byte {
+		out, err := cmd.CombinedOutput()
+		if err != nil {
+			t.Fatalf("%v: %v\n%s", cmd, err, out)
+		}
+		return out
+	}
+	if outer := os.Getenv(variable); outer != "" && outer != here {
+		run(exec.Command("ip", "link", "set", "lo", "up"))
+		run(exec.Command("ip", "address", "add", relayAddr+"/32", "dev", "lo"))
+		return true
+	}
+	cmd := exec.Command("unshare", "--map-root-user", "--net", os.Args[0], "-test.v", "-test.timeout=3m", "-test.run=^"+t.Name()+"$")
+	cmd.Env = append(os.Environ(), variable+"="+here)
+	out := run(cmd)
+	if !bytes.Contains(out, []byte("--- PASS: "+t.Name())) {
+		t.Fatalf("the test did not run in its namespace:\n%s", out)
+	}
+	t.Logf("in its namespace:\n%s", out)
+	return false
+}
+
+// startRelay runs freeDiameter in front of db until kill is called.
+func startRelay(t *testing.T, db *userdbsim.Database) (kill func()) {
+	t.Helper()
+	dir := t.TempDir()
+	check(t, os.WriteFile(filepath.Join(dir, "relay.conf"), fmt.Appendf(nil, relayConfig, portOf(t, db.URI())), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "acl.conf"), []byte("ALLOW_IPSEC "+clientHost+"\n"), 0o600))
+	var log bytes.Buffer
+	cmd := exec.Command("freeDiameterd", "-c", "relay.conf")
+	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &log, &log
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	check(t, cmd.Start())
+	kill = sync.OnceFunc(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	t.Cleanup(func() {
+		if kill(); t.Failed() {
+			t.Logf("freeDiameter's log begins:\n%.6000s", &log)
+		}
+	})
+	return kill
+}
+
+// relayed is our client behind freeDiameter, with users of every service in memory.
+type relayed struct {
+	db    *userdbsim.Database
+	c     *mcclient.Client
+	users []mc.User
+	kill  func()
+}
+
+func newRelayed(t *testing.T, users int) *relayed {
+	t.Helper()
+	r := &relayed{db: userdbsim.StartTest(t, userdbsim.Config{})}
+	r.kill = startRelay(t, r.db)
+	r.c = newClient(t, "aaa://"+relayHost+";transport=tcp", map[string]string{relayHost: relayAddr})
+	for n := range users {
+		u := profilegen.User(mc.Services()[n%3], n)
+		r.users = append(r.users, u)
+		putVersion(t, r.db, u, 1)
+		// The first pulls may come before the relay has both of its links.
+		eventually(t, func() error {
+			_, err := r.c.Get(t.Context(), u)
+			return err
+		})
+	}
+	eventually(t, r.converged)
+	return r
+}
+
+// converged returns nil if the client trusts, and has, every user's last version.
+// It only peeks, so the client must have repaired its cache unasked.
+func (r *relayed) converged() error {
+	for _, u := range r.users {
+		if err := holds(r.c, u, r.db.Profiles(u)[0].Sequence); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// load changes and reads users until stop is called, and counts the changes.
+func (r *relayed) load(t *testing.T) (changes *atomic.Int64, stop func()) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	repeat := func(seed uint64, step func(mc.User)) {
+		running.Go(func() {
+			for random := rand.New(rand.NewPCG(seed, 0)); ctx.Err() == nil; time.Sleep(time.Millisecond) {
+				step(r.users[random.IntN(len(r.users))])
+			}
+		})
+	}
+	changes = new(atomic.Int64)
+	repeat(1, func(u mc.User) {
+		if _, err := r.db.Put(u, 1, document(u, r.db.Profiles(u)[0].Sequence+1)); err != nil {
+			t.Error(err)
+		}
+		changes.Add(1)
+	})
+	repeat(2, func(u mc.User) {
+		if _, err := r.c.Get(ctx, u); err != nil && ctx.Err() == nil {
+			t.Errorf("a cached user could not be read: %v", err)
+		}
+	})
+	// Pulls are in flight when the relay dies, and may fail. Few users get them,
+	// so that the repair of the rest is not their doing.
+	repeat(3, func(mc.User) { _, _ = r.c.Refresh(ctx, r.users[0]) })
+	stop = func() {
+		cancel()
+		running.Wait()
+	}
+	t.Cleanup(stop)
+	return changes, stop
+}
+
+func TestFreeDiameterRelaysEveryProcedure(t *testing.T) {
+	if !isolate(t) {
+		return
+	}
+	r := newRelayed(t, 3)
+	for _, u := range r.users {
+		putVersion(t, r.db, u, 2)
+		check(t, holds(r.c, u, 2))
+		_, err := r.c.Update(mcclient.WithEmergency(t.Context()), u, mcclient.Update{Profiles: []mc.Profile{{DataID: 1, Sequence: 2, XML: document(u, 3)}}})
+		check(t, errors.Join(err, r.converged(), holds(r.c, u, 3)))
+	}
+	for _, u := range r.users {
+		check(t, r.c.Unsubscribe(t.Context(), u))
+	}
+	if peers, left := r.db.Peers(), r.db.Subscriptions(); fmt.Sprint(peers) != "["+relayHost+"]" || len(left) != 0 {
+		t.Errorf("the database has the peers %v and the subscriptions %v; want the relay, and none", peers, left)
+	}
+}
+
+func TestCacheConvergesAfterTheRelayIsKilledUnderLoad(t *testing.T) {
+	if !isolate(t) {
+		return
+	}
+	r := newRelayed(t, 300)
+	for round := range 3 {
+		changes, stop := r.load(t)
+		awaitChanges := func() {
+			enough := changes.Load() + 200
+			eventually(t, func() error {
+				if changes.Load() < enough {
+					return errors.New("the load has stalled")
+				}
+				return nil
+			})
+		}
+		awaitChanges()
+		r.kill()
+		eventually(t, func() error {
+			for view := range r.c.All() {
+				if !view.Stale() {
+					return fmt.Errorf("with the relay dead, %v is still trusted", view)
+				}
+			}
+			return nil
+		})
+		awaitChanges() // their notifications are lost
+		restarted := time.Now()
+		r.kill = startRelay(t, r.db)
+		awaitChanges()
+		stop()
+		eventually(t, r.converged)
+		t.Logf("round %d: %d changes; converged %v after the restart", round+1, changes.Load(), time.Since(restarted).Round(time.Millisecond))
+	}
+	// The subscriptions work again, too.
+	for _, u := range r.users {
+		putVersion(t, r.db, u, r.db.Profiles(u)[0].Sequence+1)
+	}
+	eventually(t, r.converged)
+}
