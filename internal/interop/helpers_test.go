@@ -73,14 +73,18 @@ func document(u mc.User, n uint32) string {
 }
 
 // newClient connects to the peer at uri, and may follow redirects to the other hosts.
-func newClient(t *testing.T, uri string, hosts map[string]string) *mcclient.Client {
+func newClient(t *testing.T, uri string, hosts map[string]string, changes ...func(*mcclient.Config)) *mcclient.Client {
 	t.Helper()
-	c, err := mcclient.New(mcclient.Config{
+	cfg := mcclient.Config{
 		OriginHost: clientHost, OriginRealm: clientRealm, DestinationRealm: dbRealm,
 		Peers: []string{uri}, Hosts: hosts,
 		RequestTimeout: 5 * time.Second,
 		Link:           mcclient.LinkConfig{MaxBackoff: 500 * time.Millisecond},
-	})
+	}
+	for _, change := range changes {
+		change(&cfg)
+	}
+	c, err := mcclient.New(cfg)
 	check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	return c

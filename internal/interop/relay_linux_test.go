@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/testcert"
+	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -26,13 +29,14 @@ const (
 	relayAddr = "203.0.113.1" // freeDiameter ignores a loopback address, and then binds all
 )
 
-// The numeric ConnectTo and the Identity keep freeDiameter from asking DNS; with
-// no secure port it needs no certificate.
+// The numeric ConnectTo and the Identity keep freeDiameter from asking DNS.
 const relayConfig = `Identity = "` + relayHost + `";
 Realm = "agents.example.net";
 ListenOn = "` + relayAddr + `";
 Port = 3868;
-SecPort = 0;
+SecPort = 5868;
+TLS_Cred = %q, %q;
+TLS_CA = %q;
 No_SCTP;
 No_IPv6;
 TcTimer = 1;
@@ -70,18 +74,19 @@ func isolate(t *testing.T) bool {
 	return false
 }
 
-// startRelay runs freeDiameter in front of db until kill is called.
-func startRelay(t *testing.T, db *userdbsim.Database) (kill func()) {
+// startRelay runs freeDiameter in front of the database until r.kill is called.
+func (r *relayed) startRelay(t *testing.T) {
 	t.Helper()
 	dir := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(dir, "relay.conf"), fmt.Appendf(nil, relayConfig, portOf(t, db.URI())), 0o600))
+	cert, key, authority := r.ca.Files(relayHost)
+	check(t, os.WriteFile(filepath.Join(dir, "relay.conf"), fmt.Appendf(nil, relayConfig, cert, key, authority, portOf(t, r.db.URI())), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "acl.conf"), []byte("ALLOW_IPSEC "+clientHost+"\n"), 0o600))
 	var log bytes.Buffer
 	cmd := exec.Command("freeDiameterd", "-c", "relay.conf")
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &log, &log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	check(t, cmd.Start())
-	kill = sync.OnceFunc(func() {
+	kill := sync.OnceFunc(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
 	})
@@ -90,7 +95,7 @@ func startRelay(t *testing.T, db *userdbsim.Database) (kill func()) {
 			t.Logf("freeDiameter's log begins:\n%.6000s", &log)
 		}
 	})
-	return kill
+	r.kill = kill
 }
 
 // relayed is our client behind freeDiameter, with users of every service in memory.
@@ -98,14 +103,25 @@ type relayed struct {
 	db    *userdbsim.Database
 	c     *mcclient.Client
 	users []mc.User
+	ca    *testcert.CA
 	kill  func()
+	link  atomic.Pointer[net.Conn] // the client's latest
 }
 
-func newRelayed(t *testing.T, users int) *relayed {
+func newRelayed(t *testing.T, scheme string, users int) *relayed {
 	t.Helper()
-	r := &relayed{db: userdbsim.StartTest(t, userdbsim.Config{})}
-	r.kill = startRelay(t, r.db)
-	r.c = newClient(t, "aaa://"+relayHost+";transport=tcp", map[string]string{relayHost: relayAddr})
+	r := &relayed{db: userdbsim.StartTest(t, userdbsim.Config{}), ca: testcert.New(t)}
+	r.startRelay(t)
+	r.c = newClient(t, scheme+"://"+relayHost+";transport=tcp", map[string]string{relayHost: relayAddr}, func(cfg *mcclient.Config) {
+		cfg.TLS = r.ca.Config(clientHost)
+		cfg.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+			link, err := new(net.Dialer).DialContext(ctx, network, address)
+			if err == nil {
+				r.link.Store(&link)
+			}
+			return link, err
+		}
+	})
 	for n := range users {
 		u := profilegen.User(mc.Services()[n%3], n)
 		r.users = append(r.users, u)
@@ -165,11 +181,11 @@ func (r *relayed) load(t *testing.T) (changes *atomic.Int64, stop func()) {
 	return changes, stop
 }
 
-func TestFreeDiameterRelaysEveryProcedure(t *testing.T) {
+func TestFreeDiameterRelaysEveryProcedureOverMutualTLS(t *testing.T) {
 	if !isolate(t) {
 		return
 	}
-	r := newRelayed(t, 3)
+	r := newRelayed(t, "aaas", 3)
 	for _, u := range r.users {
 		putVersion(t, r.db, u, 2)
 		check(t, holds(r.c, u, 2))
@@ -184,11 +200,25 @@ func TestFreeDiameterRelaysEveryProcedure(t *testing.T) {
 	}
 }
 
+// freeDiameter distrusts a peer that returns after a reset, and drops its answers meanwhile.
+func TestCacheConvergesAfterTheLinkToALiveRelayIsReset(t *testing.T) {
+	if !isolate(t) {
+		return
+	}
+	r := newRelayed(t, "aaa", 30)
+	for _, u := range r.users {
+		_, err := r.db.PutSilently(u, 1, document(u, 2))
+		check(t, err)
+	}
+	check(t, transport.Abort(*r.link.Load()))
+	eventually(t, r.converged)
+}
+
 func TestCacheConvergesAfterTheRelayIsKilledUnderLoad(t *testing.T) {
 	if !isolate(t) {
 		return
 	}
-	r := newRelayed(t, 300)
+	r := newRelayed(t, "aaa", 300)
 	for round := range 3 {
 		changes, stop := r.load(t)
 		awaitChanges := func() {
@@ -212,7 +242,7 @@ func TestCacheConvergesAfterTheRelayIsKilledUnderLoad(t *testing.T) {
 		})
 		awaitChanges() // their notifications are lost
 		restarted := time.Now()
-		r.kill = startRelay(t, r.db)
+		r.startRelay(t)
 		awaitChanges()
 		stop()
 		eventually(t, r.converged)
