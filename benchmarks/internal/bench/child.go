@@ -1,0 +1,102 @@
+package bench
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/resolve"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+// childRole tells a copy of this program to be a server: the canned responder if
+// it is "0", and otherwise the simulator with that many users.
+const childRole = "MCX_BENCH_CHILD"
+
+// startChild runs a server in another process, and returns its address.
+func startChild(simulatedUsers int, c *cleanup) (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	cmd := exec.Command(self)
+	cmd.Env, cmd.Stderr = append(os.Environ(), childRole+"="+strconv.Itoa(simulatedUsers)), os.Stderr
+	stdin, err := cmd.StdinPipe()
+	if err != nil {
+		return "", err
+	}
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return "", err
+	}
+	if err := cmd.Start(); err != nil {
+		return "", err
+	}
+	c.add(func() {
+		stdin.Close()
+		_ = cmd.Wait() // it has written its own errors
+	})
+	address, err := bufio.NewReader(stdout).ReadString('\n')
+	return strings.TrimSpace(address), err
+}
+
+func startResponder(c *cleanup) (string, error) { return startChild(0, c) }
+
+// ServeIfChild must come first in main. In a process that an experiment started,
+// it serves until standard input closes, and exits.
+func ServeIfChild() {
+	users, err := strconv.Atoi(os.Getenv(childRole))
+	if err != nil {
+		return
+	}
+	address, err := serve(users)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(address)
+	_, _ = io.Copy(io.Discard, os.Stdin)
+	os.Exit(0)
+}
+
+func serve(simulatedUsers int) (address string, err error) {
+	if simulatedUsers > 0 {
+		_, address, err = simulate(userdbsim.Config{}, simulatedUsers)
+		return address, err
+	}
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	go func() {
+		for {
+			conn, err := l.Accept()
+			if err != nil {
+				log.Fatal(err)
+			}
+			go respond(conn)
+		}
+	}()
+	return l.Addr().String(), nil
+}
+
+// simulate starts the simulator on loopback, with the given number of users.
+func simulate(cfg userdbsim.Config, users int) (db *userdbsim.Database, address string, err error) {
+	if db, err = userdbsim.Start(cfg); err != nil {
+		return nil, "", err
+	}
+	uri, err := resolve.ParseURI(db.URI())
+	xml := document()
+	for n := 0; n < users && err == nil; n++ {
+		_, err = db.Put(user(n), 1, xml)
+	}
+	if err != nil {
+		db.Close()
+	}
+	return db, fmt.Sprintf("127.0.0.1:%d", uri.Port), err
+}

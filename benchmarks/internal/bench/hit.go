@@ -1,0 +1,99 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/dgraph-io/ristretto/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+)
+
+// Hit reads cached, unheld users in random order on all cores.
+var Hit = Experiment{
+	Name: "hit",
+	Figures: []Figure{
+		{Title: "A hit's time", Unit: "ns/hit", Must: 1.5, Aim: 1},
+		// Go's own benchmarks round down too. What is left is ristretto's batching.
+		{Title: "A hit's allocations", Unit: "allocs/hit", Must: 0.5, Aim: 0.5, Absolute: true},
+	},
+	prepare: prepareHit,
+}
+
+func prepareHit(size Size, c *cleanup) ([]Side, error) {
+	address, err := startResponder(c)
+	if err != nil {
+		return nil, err
+	}
+	client, err := connect(address, mcclient.Config{})
+	if err != nil {
+		return nil, err
+	}
+	c.add(func() { client.Close() })
+	users := makeUsers(int(size))
+	if _, err := load(client, users); err != nil {
+		return nil, err
+	}
+
+	bare, err := ristretto.NewCache(&ristretto.Config[string, *mc.Profile]{NumCounters: 10 * int64(size), MaxCost: 1 << 30, BufferItems: 64})
+	if err != nil {
+		return nil, err
+	}
+	c.add(bare.Close)
+	xml := document()
+	respelt := make([]mc.User, len(users))
+	for i, u := range users {
+		for !bare.Set(u.ID, &mc.Profile{DataID: 1, Sequence: 1, XML: strings.Clone(xml)}, profileBytes) {
+			bare.Wait()
+		}
+		respelt[i] = mc.User{Service: u.Service, ID: strings.Replace(u.ID, realm, "Example.ORG", 1)}
+	}
+	bare.Wait()
+
+	ctx := context.Background()
+	ours := func(u mc.User) bool {
+		view, err := client.Get(ctx, u)
+		return err == nil && !view.Stale()
+	}
+	theirs := func(u mc.User) bool {
+		_, ok := bare.Get(u.ID)
+		return ok
+	}
+	return []Side{
+		{"mcclient", func() ([]float64, error) { return hits(users, ours) }},
+		{"bare ristretto", func() ([]float64, error) { return hits(users, theirs) }},
+		{"mcclient with upper-case hosts", func() ([]float64, error) { return hits(respelt, ours) }},
+	}, nil
+}
+
+// hits returns the time that one core spends on a hit, and its allocations.
+func hits(users []mc.User, hit func(mc.User) bool) ([]float64, error) {
+	cores, perCore := runtime.GOMAXPROCS(0), 30*len(users)
+	var before, after runtime.MemStats
+	var readers errgroup.Group
+	runtime.GC()
+	runtime.ReadMemStats(&before)
+	start := time.Now()
+	for core := range cores {
+		readers.Go(func() error {
+			var random rand.PCG
+			random.Seed(1, uint64(core))
+			for range perCore {
+				if !hit(users[random.Uint64()>>32*uint64(len(users))>>32]) {
+					return errors.New("a cached user was missed")
+				}
+			}
+			return nil
+		})
+	}
+	err := readers.Wait()
+	took := time.Since(start)
+	runtime.ReadMemStats(&after)
+	return []float64{float64(took) / float64(perCore), float64(after.Mallocs-before.Mallocs) / float64(cores*perCore)}, err
+}
