@@ -1,6 +1,8 @@
 package mcclient
 
 import (
+	"strings"
+
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -23,9 +25,14 @@ func (e events) Notification(req *wire.Message, _ string, known bool) mc.Result 
 	return e.client.cache.Notify(&n)
 }
 
-// Malformed doubts whoever a notification that we could not read may have been about.
+// Malformed doubts whoever a notification that we could not read may have been
+// about: the user that it names, or else all the users of its sender.
 func (e events) Malformed(req *wire.Message) {
-	e.client.cache.DoubtUser(req.User, cache.DoubtNotification)
+	if user, err := req.User.Normalize(); err == nil {
+		e.client.cache.DoubtUser(user, cache.DoubtNotification)
+	} else if req.OriginHost != "" {
+		e.client.cache.DoubtDatabases(func(host string) bool { return strings.EqualFold(host, req.OriginHost) }, cache.DoubtNotification)
+	}
 }
 
 func (e events) Disturbed(affects func(host string) bool, why dispatch.Disturbance) {
