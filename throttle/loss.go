@@ -35,12 +35,15 @@ type shedder struct {
 	// shortfall is, for each level, by how much shedding all lower levels would
 	// have missed the cut.
 	shortfall [mc.PriorityLevels]float64
+	// outranked is, for each level, the count of requests until which it remembers
+	// that a higher one was shed.
+	outranked [mc.PriorityLevels]float64
 }
 
 func (s *shedder) setCut(cut float64) {
 	if cut < s.cut {
 		// The reporter has room again, and does not want old debts paid.
-		s.debt = min(s.debt, slack)
+		s.debt = min(s.debt, 1)
 		s.emergencyDebt = min(s.emergencyDebt, 0)
 	}
 	s.cut = cut
@@ -57,7 +60,7 @@ func (s *shedder) allows(r request) bool {
 	switch margin := s.margin(); {
 	case s.shortfall[r.level] <= margin:
 		return true
-	case r.level > 0 && s.shortfall[r.level-1] > margin:
+	case r.level > 0 && s.shortfall[r.level-1] > margin && s.requests < s.outranked[r.level]:
 		return owed <= -slack
 	default:
 		return owed+s.cut < 1
@@ -76,6 +79,9 @@ func (s *shedder) record(r request, sent bool) {
 	s.requests++
 	for level := range s.shortfall {
 		s.shortfall[level] = s.settle(s.shortfall[level], r.level > level, -chance, 2*chance)
+		if !sent && level > r.level {
+			s.outranked[level] = s.requests + memory
+		}
 	}
 	s.debt = s.settle(s.debt, !sent, -chance, memory)
 	if r.emergency {

@@ -122,6 +122,14 @@ func TestARateThatNoLongerBindsEndsWithoutACut(t *testing.T) {
 	})
 }
 
+func TestAMilderReportForgivesWhatEmergenciesBorrowed(t *testing.T) {
+	under(t, loss(99), func(s *sender) {
+		s.offer(emergency, 40, 0)
+		s.Observe(numbered(2, loss(90)))
+		s.want("ordinary sent", s.offer(ordinary, 200, 0), 19, 21)
+	})
+}
+
 func TestAlgorithmAndFiguresMayChangeAtAnyMoment(t *testing.T) {
 	under(t, loss(0), func(s *sender) {
 		for i, c := range []struct {
