@@ -92,11 +92,11 @@ func TestEachUsageCoversItsOwnRequestsForItsCacheTime(t *testing.T) {
 				t.Errorf("usage %d is remembered without a cache time", usage)
 			}
 			table.Remember(first, uris("db1", "db2"), usage, time.Minute)
-			time.Sleep(time.Minute - 1)
+			time.Sleep(time.Minute - time.Second)
 			if diff := cmp.Diff(want, covered()); diff != "" {
 				t.Errorf("usage %d covers requests that share (-want +got):\n%s", usage, diff)
 			}
-			if time.Sleep(1); covered() != nil {
+			if time.Sleep(time.Second); covered() != nil {
 				t.Errorf("usage %d outlives its cache time", usage)
 			}
 		})

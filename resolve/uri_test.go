@@ -13,7 +13,7 @@ func TestURIsReadAsTheirNormalForm(t *testing.T) {
 		"aaas://db1.example.org": "aaas://db1.example.org:5868",
 		"aaa://db1.example.org:6666;transport=sctp;protocol=diameter": "aaa://db1.example.org:6666;transport=sctp",
 		"aaa://db1.example.org;protocol=diameter;transport=tcp":       "aaa://db1.example.org:3868;transport=tcp",
-		" AAA://DB1.Example.ORG.;Transport=TCP\r\n":                   "aaa://db1.example.org:3868;transport=tcp",
+		"\tAAA://DB1.Example.ORG.;Transport=TCP\r\n":                  "aaa://db1.example.org:3868;transport=tcp",
 		"aaa://user_db:1":                          "aaa://user_db:1",
 		"aaa://192.0.2.1:65535":                    "aaa://192.0.2.1:65535",
 		"aaa://[2001:DB8:0::1]":                    "aaa://[2001:db8::1]:3868",

@@ -97,13 +97,14 @@ func (r *Request) refused(v verdict, origin string) bool {
 func (r *Request) denied(v verdict, origin string) bool {
 	t, l := r.detour, r.link
 	t.note(v)
-	r.forgetRedirect()
 	if origin == l.host() && !l.agent() {
 		t.avoided = append(t.avoided, l)
 	}
-	switch {
-	case t.walk.More():
+	if t.walk.More() {
 		return r.moveOn()
+	}
+	r.forgetRedirect()
+	switch {
 	case r.mayResolveAfresh():
 		again := r.resolveAfresh()
 		t.refused = true
@@ -184,7 +185,7 @@ func (r *Request) failed(err error) bool {
 		return true
 	case errors.Is(attempt.Err, ErrTimeout):
 		t.avoided = append(t.avoided, l)
-		if r.mayResolveAfresh() && !r.reachable(r.to) && r.reachable(r.origin()) {
+		if r.mayResolveAfresh() && !r.redirected() && !r.reachable(r.to) && r.reachable(r.origin()) {
 			return r.resolveAfresh()
 		}
 		return r.tryAnotherHop()

@@ -27,6 +27,7 @@ type detour struct {
 	target   resolve.URI      // of the redirect being followed, if any
 	covering *resolve.Request // finds that redirect among the remembered ones
 	recalled bool             // it came from memory, not from an answer
+	resolved bool             // an agent has named hosts other than the one that we named
 }
 
 func (r *Request) detoured() *detour {
@@ -127,7 +128,7 @@ func (r *Request) moveOn() bool {
 func (r *Request) mayResolveAfresh() bool {
 	t := r.detour
 	return !t.afresh && !r.pinned() && len(r.outcome.Attempts) < resolve.MaxAttempts &&
-		(t.recalled || r.to.bound && !r.redirected() && r.to.host != r.origin().host)
+		(t.recalled || r.to.bound && !t.resolved && r.to.host != r.origin().host)
 }
 
 // resolveAfresh drops r's binding and starts over as for a new user.

@@ -41,8 +41,10 @@ func (l *link) fit(to *destination) fit {
 			return fitNone
 		case l.agent():
 			return fitAgent
-		case l.database() || slices.Contains(cfg.KnownHosts, id.host):
+		case slices.Contains(cfg.KnownHosts, id.host), l.database() && to.bound:
 			return fitNone
+		case l.database():
+			return fitOthers // it may stand in for the host, under a name of its own
 		}
 		return fitGuess
 	}

@@ -41,13 +41,14 @@ func (r *Request) followRedirect(ans *wire.Message, origin string) bool {
 			continue
 		}
 		targets = append(targets, u)
+		t.resolved = t.resolved || u.Host != r.to.host
 	}
 	if err := t.walk.Follow(from, targets); err != nil {
 		t.note(verdict{err: because(ErrRedirect, err)})
 		r.forgetRedirect()
-	} else if whole && !r.redirected() {
+	} else if whole && !r.redirected() && !r.to.bound {
 		// Part of a list is not remembered, as "user unknown" from that part would
-		// pass for the word of all.
+		// pass for the word of all. Nor is the way to one user's bound host.
 		t.covering = &resolve.Request{User: r.Key, Realm: r.to.realm, Host: origin}
 		r.d.redirects.Remember(*t.covering, targets, resolve.Usage(ans.Redirect.Usage), time.Duration(ans.Redirect.MaxCacheTime)*time.Second)
 	}

@@ -150,7 +150,7 @@ func (r *Request) stranded(candidates []hop, seen uint64) bool {
 	}
 	r.skip(named, unreachable(links))
 	r.forgetRedirect()
-	if r.mayResolveAfresh() && (elsewhere || len(candidates) == 0) {
+	if r.mayResolveAfresh() && !t.walk.More() && (elsewhere || len(candidates) == 0) {
 		return r.resolveAfresh()
 	}
 	return r.moveOn()
