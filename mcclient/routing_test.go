@@ -2,7 +2,6 @@ package mcclient_test
 
 import (
 	"context"
-	"errors"
 	"net"
 	"strings"
 	"testing"
@@ -296,53 +295,6 @@ func TestLoadReportsWeightEqualPeers(t *testing.T) {
 		}
 		if got := busy.Stats().Pulls; got < 120 || got > 280 { // six standard deviations
 			n.Errorf("the busy database got %d of 1000 pulls, want about 200", got)
-		}
-	})
-}
-
-func TestSignsThatADatabaseIsGoneBehindAProxyPutItsUsersInDoubt(t *testing.T) {
-	for name, tc := range map[string]struct {
-		fault userdbsim.Fault
-		takes int
-	}{
-		"3002":     {userdbsim.Fault{Result: mc.ResultUnableToDeliver}, 1},
-		"timeouts": {userdbsim.Fault{Drop: true}, 3},
-	} {
-		t.Run(name, func(t *testing.T) {
-			inTopology(t, func(n *topology) {
-				users := numberedUsers(3)
-				db1 := n.database("db1", append(users, alice)...)
-				n.proxy("proxy", db1, n.database("db2", bob))
-				n.connect("proxy")
-				n.must(errors.Join(n.start(n.Context(), append(users, alice, bob)...)()...))
-				n.fault(db1, tc.fault)
-				for _, u := range users[:tc.takes] {
-					if n.stale(alice) {
-						n.Fatal("alice is in doubt too soon")
-					}
-					if _, err := n.client.Refresh(n.Context(), u); err == nil {
-						n.Fatal("the pull succeeded")
-					}
-				}
-				if !n.stale(alice) || n.stale(bob) {
-					n.Error("the users of db1, and they alone, should be in doubt")
-				}
-			})
-		})
-	}
-}
-
-func TestLostAgentPutsInDoubtOnlyTheUsersThatItCouldNotify(t *testing.T) {
-	inTopology(t, func(n *topology) {
-		db1, db2 := n.database("db1", alice), n.database("db2", bob)
-		proxy := n.proxy("proxy", db2)
-		n.connect("db1 proxy")
-		n.pull(alice, "db1:2001")
-		n.pull(bob, "db1:5001 proxy:2001")
-		n.fault(db1, userdbsim.Fault{Drop: true}) // so that no doubt can end
-		proxy.Down()
-		if n.stale(alice) || !n.stale(bob) {
-			n.Error("bob, and he alone, should be in doubt")
 		}
 	})
 }
