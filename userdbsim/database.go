@@ -51,7 +51,9 @@ func Start(cfg Config) (*Database, error) {
 	}
 	db.answered.entries.Limit = cmp.Or(cfg.DuplicateTable, 16384)
 	db.notified.Limit = db.record.Limit
-	db.generation = cmp.Or(cfg.StateID, cfg.Network.nextStateID(db.name, uint32(time.Now().Unix())))
+	if db.generation = cfg.StateID; db.generation == 0 {
+		db.generation = cfg.Network.nextStateID(db.name, uint32(time.Now().Unix()))
+	}
 	db.SetHabits(cfg.Habits)
 	if err := cmp.Or(db.SetPermissions(cfg.Permissions), db.SetCapacity(cfg.Capacity)); err != nil {
 		return nil, err

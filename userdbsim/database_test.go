@@ -13,6 +13,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/testcert"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/transport/sctptest"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -29,12 +30,7 @@ func mentions(tb testing.TB, err error, want string) {
 func servesOnSockets(t *testing.T, cfg userdbsim.Config, agentCfg userdbsim.AgentConfig, d transport.Dialer) {
 	before := goleak.IgnoreCurrent()
 	t.Cleanup(func() { goleak.VerifyNone(t, before) })
-	db, err := userdbsim.Start(cfg)
-	if errors.Is(err, transport.ErrNoSCTP) {
-		t.Skip(err)
-	}
-	must(t, err)
-	defer db.Close()
+	db := userdbsim.StartTest(t, cfg)
 	w := world{T: t, db: db}
 	w.put(alice, 1, "v1")
 
@@ -69,6 +65,7 @@ func TestServesOnTLS(t *testing.T) {
 }
 
 func TestServesOnMultiHomedSCTP(t *testing.T) {
+	sctptest.Require(t)
 	listen := list("sctp://127.0.0.1/127.0.0.2:0")
 	servesOnSockets(t, userdbsim.Config{Listen: listen, SCTP: userdbsim.SCTPOptions{Heartbeat: time.Second}},
 		userdbsim.AgentConfig{Listen: listen}, transport.Dialer{})

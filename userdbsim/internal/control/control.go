@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	standingQueue = 0.4  // of the queue's limit
+	standingQueue = 0.6  // of the queue's limit
 	minShare      = 0.01 // no report stops all traffic, for only an answer can end one
 	gentleGain    = 0.3  // the part of an error that is corrected when it may be chance
+	rateFloor     = 0.9  // of an even share; a lower rate would only punish the clients that comply
 	maxClients    = 4096
 )
 
@@ -28,7 +29,7 @@ type Controller struct {
 	// The current measurement.
 	start       time.Time
 	arrivals    float64
-	rateClients map[string]struct{}
+	rateClients map[string]struct{} // kept for as long as an overload lasts
 
 	load               float64 // arrivals over capacity, as last measured
 	active             bool
@@ -36,6 +37,7 @@ type Controller struct {
 	rate               float64 // requests a second, for each client that limits its rate
 	usesLoss, usesRate bool
 	calm               int // measurements in a row with room to spare
+	excess             int // measurements in a row with far too much
 }
 
 // Configure sets the requests that can be served in a second, 0 for any number,
@@ -64,7 +66,7 @@ func (c *Controller) Arrive(now time.Time, client string, byRate bool, queued in
 	}
 	c.arrivals++
 	c.usesLoss, c.usesRate = c.usesLoss || !byRate, c.usesRate || byRate
-	if byRate && !c.active && len(c.rateClients) < maxClients {
+	if byRate && len(c.rateClients) < maxClients {
 		if c.rateClients == nil {
 			c.rateClients = map[string]struct{}{}
 		}
@@ -88,16 +90,20 @@ func (c *Controller) Advance(now time.Time, queued int) {
 	switch {
 	case c.active:
 		c.adjust(wanted, expected, queued, elapsed)
-	case c.load > 1 && float64(queued) > 0.6*c.queueLimit:
-		c.active, c.calm = true, 0
-		c.share, c.rate = max(min(wanted/c.load, 1), minShare), c.capacity/float64(max(len(c.rateClients), 1))
+	case c.load > 1 && float64(queued) > standingQueue*c.queueLimit:
+		c.active, c.calm, c.excess = true, 0, 0
+		c.share, c.rate = max(min(wanted/c.load, 1), minShare), c.evenShare()
 		c.settle()
 	default:
 		c.usesLoss, c.usesRate = false, false
 	}
 	c.arrivals = 0
-	clear(c.rateClients)
+	if !c.active {
+		clear(c.rateClients)
+	}
 }
+
+func (c *Controller) evenShare() float64 { return c.capacity / float64(max(len(c.rateClients), 1)) }
 
 func (c *Controller) adjust(wanted, expected float64, queued int, elapsed time.Duration) {
 	if c.calm++; queued > 0 || c.load >= 1 {
@@ -105,13 +111,20 @@ func (c *Controller) adjust(wanted, expected float64, queued int, elapsed time.D
 	}
 	factor := wanted / max(c.load, minShare)
 	// A count of n varies by the root of n from chance alone.
-	if math.Abs(c.load-wanted) > max(3/math.Sqrt(expected), 0.25) || c.calm > 2 {
+	chance := max(3/math.Sqrt(expected), 0.25)
+	if c.excess++; c.load-wanted <= chance {
+		c.excess = 0
+	}
+	// Too little traffic wastes capacity, while too much is only refused, and may be
+	// a backlog that the clients admitted before the report. So cuts are the slower.
+	if wanted-c.load > chance || c.calm > 2 || c.excess > 2 {
+		c.excess = 0
 		c.settle()
 	} else {
 		factor = math.Pow(factor, gentleGain)
 	}
 	c.share = min(max(c.share*factor, minShare), 1)
-	c.rate = min(max(c.rate*factor, 1), 2*c.capacity)
+	c.rate = min(max(c.rate*factor, rateFloor*c.evenShare()), 2*c.capacity)
 	unbound := (!c.usesLoss || c.share == 1) && (!c.usesRate || c.rate >= 2*c.capacity)
 	if unbound && c.load < 1 || elapsed > 10*c.period {
 		c.active = false
