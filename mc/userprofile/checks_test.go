@@ -83,9 +83,9 @@ func TestEachConstantIsAPermissionOfItsOwn(t *testing.T) {
 func TestLaterReleasesPermissionIsReadByName(t *testing.T) {
 	doc := parse(t, ptt(in("cp:ruleset/cp:rule/cp:actions/anyExt",
 		in("allow-z", "1"), in("allow-a", "0"), in("allow-list", "true<entry/>"), in("allow-mode", "some"), in("acme:allow-v", "1"), in("other", "1"))))
-	var got []userprofile.Setting
+	var got []string
 	for _, p := range []userprofile.Permission{"allow-z", "allow-a", "allow-list", "allow-mode", "allow-v", "other"} {
-		got = append(got, doc.Permission(p))
+		got = append(got, doc.Permission(p).String())
 	}
 	if want := "[true false false false absent absent]"; fmt.Sprint(got) != want {
 		t.Errorf("got %v, want %s", got, want)
@@ -95,11 +95,11 @@ func TestLaterReleasesPermissionIsReadByName(t *testing.T) {
 func TestQuestions(t *testing.T) {
 	type question = func(*userprofile.Document, string) bool
 	var (
-		member   question = (*userprofile.Document).IsMember
-		alias    question = (*userprofile.Document).HasFunctionalAlias
-		call     question = (*userprofile.Document).MayCall
-		calledBy question = (*userprofile.Document).MayBeCalledBy
-		store    question = (*userprofile.Document).MayStoreGroup
+		member   = (*userprofile.Document).IsMember
+		alias    = (*userprofile.Document).HasFunctionalAlias
+		call     = (*userprofile.Document).MayCall
+		calledBy = (*userprofile.Document).MayBeCalledBy
+		store    = (*userprofile.Document).MayStoreGroup
 	)
 	voice, tablet := fixture(t, "mcptt"), fixture(t, "mcdata")
 	disabled := strings.NewReplacer("<Status>true", "<Status>false").Replace

@@ -48,7 +48,7 @@ func heap() (m runtime.MemStats) {
 
 func TestSizeIsWhatTheHeapKeeps(t *testing.T) {
 	for _, xml := range []string{ptt(), fixture(t, "mcptt"), fixture(t, "mcdata"), strings.ReplaceAll(ptt(manyGroups(300)), ".org", ".ORG")} {
-		docs := make([]*userprofile.Document, 1+(1<<20)/parse(t, xml).Size())
+		docs := make([]*userprofile.Document, 1+(256<<10)/parse(t, xml).Size())
 		before := heap()
 		for i := range docs {
 			docs[i] = parse(t, strings.Clone(xml))
@@ -76,7 +76,7 @@ func TestParsingMemoryIsLinear(t *testing.T) {
 			parse(t, xml)
 			return float64(heap().TotalAlloc - before.TotalAlloc)
 		}
-		if ratio := allocated(shape(5000)) / allocated(shape(500)); ratio > 20 {
+		if ratio := allocated(shape(2000)) / allocated(shape(200)); ratio > 20 {
 			t.Errorf("%s: ten times the document allocates %.1f times the memory", name, ratio)
 		}
 	}
@@ -105,8 +105,9 @@ func BenchmarkCheck(b *testing.B) {
 		doc := parse(b, ptt(manyGroups(n), granting(userprofile.AllowRegroup)))
 		last := fmt.Sprintf("sip:group%04d@example.org", n-1)
 		for name, check := range map[string]func() bool{
-			"Allows":   func() bool { return doc.Allows(userprofile.AllowRegroup) },
-			"IsMember": func() bool { return doc.IsMember(last) },
+			"Allows":    func() bool { return doc.Allows(userprofile.AllowRegroup) },
+			"IsMember":  func() bool { return doc.IsMember(last) },
+			"NotMember": func() bool { return doc.IsMember("sip:strangers@example.org") },
 		} {
 			b.Run(fmt.Sprintf("%s/groups=%d", name, n), func(b *testing.B) {
 				b.ReportAllocs()

@@ -92,9 +92,15 @@ func (l *list) slot(key []byte) *uint32 {
 // admits reports whether uri is a URI and, unless anyone will do, is in the list.
 func (l *list) admits(uri string, anyone bool) bool {
 	var buf [mc.MaxIDBytes]byte
+	// Most URIs are normal as written, and normalising costs more than the search.
+	if len(uri) <= len(buf) && l.hasKey(append(buf[:0], uri...)) {
+		return true
+	}
 	key, err := mc.AppendID(buf[:0], uri)
-	return err == nil && (anyone || len(l.slots) > 0 && *l.slot(key) != 0)
+	return err == nil && (anyone || l.hasKey(key))
 }
+
+func (l *list) hasKey(key []byte) bool { return len(l.slots) > 0 && *l.slot(key) != 0 }
 
 func (l *list) has(uri string) bool { return l.admits(uri, false) }
 

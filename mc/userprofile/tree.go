@@ -59,9 +59,9 @@ func readTree(text string) (*element, *ParseError) {
 		offset := int(decoder.InputOffset())
 		token, err := decoder.Token()
 		switch {
-		case err == io.EOF && b.root == nil:
+		case errors.Is(err, io.EOF) && b.root == nil:
 			return nil, errorAfter(text, "the document has no elements; give a TS 24.484 user profile")
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return b.root, nil
 		case err != nil:
 			cause := err.Error()

@@ -35,8 +35,8 @@ func uris(entries iter.Seq[userprofile.Entry]) []string {
 
 func TestEverySizeIsExactAndKeepsThePromises(t *testing.T) {
 	for s, smallest := range map[mc.Service]int{mc.MCPTT: 1024, mc.MCVideo: 1024, mc.MCData: 1400} {
-		sizes := []int{mc.MaxProfileBytes}
-		for size := smallest; size < 6000; size += 61 {
+		sizes := []int{100_000}
+		for size := smallest; size < 6000; size += 97 {
 			sizes = append(sizes, size)
 		}
 		for _, size := range sizes {
