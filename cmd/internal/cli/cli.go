@@ -1,0 +1,90 @@
+// Package cli holds what the commands share: flags made from settings, output
+// that is safe on a terminal, TLS files, and the taps.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+)
+
+// The exit codes that both commands have.
+const (
+	ExitFailure = 1
+	ExitUsage   = 2
+)
+
+// Usagef returns an error that exits with [ExitUsage].
+func Usagef(format string, args ...any) error {
+	return &settings.Error{Err: fmt.Errorf(format, args...)}
+}
+
+// Main runs root with the process's arguments and returns the exit code. classify
+// gives the code for an error that is not a mistake of usage.
+func Main(root *cobra.Command, classify func(error) int) int {
+	// A closed pipe must come as an error, so that there is time to say goodbye.
+	signal.Ignore(syscall.SIGPIPE)
+
+	started := false
+	for _, c := range append([]*cobra.Command{root}, root.Commands()...) {
+		if run := c.RunE; run != nil {
+			c.RunE = func(c *cobra.Command, args []string) error {
+				started = true
+				return run(c, args)
+			}
+		}
+	}
+	root.Version = version()
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetErr(Escaping(os.Stderr))
+	root.SetFlagErrorFunc(suggestFlag)
+	c, err := root.ExecuteC()
+	if err == nil {
+		return 0
+	}
+	root.PrintErrf("%s: %v\n", root.Name(), err)
+	if !started {
+		root.PrintErrf("See %q.\n", c.CommandPath()+" --help")
+		return ExitUsage
+	}
+	if _, usage := errors.AsType[*settings.Error](err); usage {
+		return ExitUsage
+	}
+	return classify(err)
+}
+
+func version() string {
+	v := "(unknown)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		v = info.Main.Version
+	}
+	return fmt.Sprintf("%s, %s", v, runtime.Version())
+}
+
+// Interruptible returns a context that ends on SIGINT, SIGTERM or SIGHUP. A second
+// signal then ends the process at once.
+func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(parent, signals...)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// Logger returns a logger that writes text to w.
+func Logger(w io.Writer, level slog.Level) *slog.Logger {
+	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level}))
+}

@@ -1,0 +1,166 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+)
+
+// maxWait bounds the work of one request.
+const maxWait = time.Minute
+
+// failure is an error with its HTTP status. Any other error is the request's fault.
+type failure struct {
+	status int
+	error
+}
+
+func failf(status int, format string, args ...any) error {
+	return failure{status, fmt.Errorf(format, args...)}
+}
+
+var errTooLarge = failf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %v", settings.Size(settings.MaxBytes))
+
+func writeError(w http.ResponseWriter, err error) {
+	status := http.StatusBadRequest
+	if f, ok := errors.AsType[failure](err); ok {
+		status = f.status
+	} else if errors.Is(err, context.DeadlineExceeded) {
+		status = http.StatusGatewayTimeout
+	}
+	writeJSON(w, status, map[string]string{"error": strings.TrimPrefix(err.Error(), "userdbsim: ")})
+}
+
+func writeJSON(w http.ResponseWriter, status int, v any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = cli.WriteJSON(w, v, "  ") // the client has gone
+}
+
+// call is one request, with the node that it is about.
+type call struct {
+	*http.Request
+	node   *scenario.Running
+	query  url.Values // less "node"
+	body   []byte
+	reader settings.Reader
+}
+
+// rawXML is a reply that is sent as it is.
+type rawXML string
+
+// handler returns a reply for encoding/json, a rawXML, or nil for none.
+type handler func(*call) (any, error)
+
+// target says which nodes a route is for.
+type target string
+
+const (
+	anyNode   target = ""
+	aDatabase target = "a database"
+	anAgent   target = "an agent"
+)
+
+func (a *api) serve(want target, h handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), maxWait)
+		defer cancel()
+		var reply any
+		c, err := a.newCall(r.WithContext(ctx), want)
+		if err == nil {
+			reply, err = h(c)
+		}
+		switch document, isXML := reply.(rawXML); {
+		case err != nil:
+			writeError(w, err)
+		case isXML:
+			w.Header().Set("Content-Type", "application/xml")
+			_, _ = io.WriteString(w, string(document)) // the client has gone
+		case reply == nil:
+			w.WriteHeader(http.StatusNoContent)
+		default:
+			writeJSON(w, http.StatusOK, reply)
+		}
+	}
+}
+
+func (a *api) newCall(r *http.Request, want target) (c *call, err error) {
+	c = &call{Request: r, node: a.topology.Nodes[0]}
+	if want == anAgent {
+		c.node = a.topology.Entry()
+	}
+	if c.query, err = url.ParseQuery(r.URL.RawQuery); err != nil {
+		return nil, err
+	}
+	if c.query.Has("node") {
+		if c.node, err = a.topology.Find(c.query.Get("node")); err != nil {
+			return nil, failure{http.StatusNotFound, err}
+		}
+		c.query.Del("node")
+	}
+	if want == aDatabase && c.node.Database == nil || want == anAgent && c.node.Agent == nil {
+		return nil, fmt.Errorf("%s is not %s; name one with ?node=", c.node.Host(), want)
+	}
+	c.body, err = io.ReadAll(r.Body)
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, errTooLarge
+	}
+	return c, err
+}
+
+// readQuery fills args from the query. A parameter without a value is true.
+func (c *call) readQuery(args any) error {
+	for key, values := range c.query {
+		if len(values) == 1 && values[0] == "" {
+			values = []string{"true"}
+		}
+		if err := c.reader.Set("query", key, values, args); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// with makes a handler that takes its arguments from a JSON or YAML body, with the
+// keys of the file.
+func with[T any](h func(*call, T) (any, error)) handler {
+	return func(c *call) (any, error) {
+		var args T
+		if err := errors.Join(c.readQuery(&struct{}{}), c.reader.Bytes("body", c.body, &args)); err != nil {
+			return nil, err
+		}
+		return h(c, args)
+	}
+}
+
+// plain makes a handler that takes no arguments, and refuses any.
+func plain(h handler) handler {
+	return with(func(c *call, _ struct{}) (any, error) { return h(c) })
+}
+
+// show makes a handler that replies with some of a node's state.
+func show[T any](get func(*scenario.Running) T) handler {
+	return plain(func(c *call) (any, error) { return settings.Export(get(c.node)), nil })
+}
+
+// do makes a handler that has neither arguments nor a reply.
+func do(act func(*scenario.Running)) handler {
+	return plain(func(c *call) (any, error) {
+		act(c.node)
+		return nil, nil
+	})
+}
+
+// set makes a handler that has arguments and no reply.
+func set[T any](act func(*scenario.Running, T) error) handler {
+	return with(func(c *call, args T) (any, error) { return nil, c.reader.Blame("", act(c.node, args)) })
+}

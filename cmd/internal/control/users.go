@@ -1,0 +1,222 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+func ofUser(h func(*call, mc.User) (any, error)) handler {
+	return func(c *call) (any, error) {
+		u := mc.User{ID: c.PathValue("id")}
+		if err := u.Service.UnmarshalText([]byte(c.PathValue("service"))); err != nil {
+			return nil, err
+		}
+		if _, err := u.Normalize(); err != nil {
+			return nil, err
+		}
+		return h(c, u)
+	}
+}
+
+func ofProfile(h func(*call, mc.User, uint32) (any, error)) handler {
+	return ofUser(func(c *call, u mc.User) (any, error) {
+		dataID, err := strconv.ParseUint(c.PathValue("dataID"), 10, 32)
+		if err != nil {
+			return nil, fmt.Errorf("%.40q is no User-Data-Id; give a number, such as 1", c.PathValue("dataID"))
+		}
+		return h(c, u, uint32(dataID))
+	})
+}
+
+func unknownUser(u mc.User) error { return failf(http.StatusNotFound, "%v is unknown", u) }
+
+func unknownProfile(u mc.User, dataID uint32) error {
+	return failf(http.StatusNotFound, "%v has no profile %d", u, dataID)
+}
+
+// version names a profile without its document.
+type version struct {
+	DataID   uint32 `json:"data_id"`
+	Sequence uint32 `json:"sequence"`
+}
+
+func listUsers(c *call) (any, error) {
+	type listed struct {
+		Service mc.Service `json:"service"`
+		ID      string     `json:"id"`
+	}
+	users := []listed{}
+	for _, u := range c.node.Database.Users() {
+		users = append(users, listed(u))
+	}
+	return users, nil
+}
+
+func getUser(c *call, u mc.User) (any, error) {
+	reply := struct {
+		Profiles    []cli.Profile `json:"profiles"`
+		Subscribers []string      `json:"subscribers"`
+	}{Subscribers: append([]string{}, c.node.Database.Subscribers(u)...)}
+	for _, p := range c.node.Database.Profiles(u) {
+		reply.Profiles = append(reply.Profiles, cli.NewProfile(p))
+	}
+	if reply.Profiles == nil {
+		return nil, unknownUser(u)
+	}
+	return reply, nil
+}
+
+func deleteUser(c *call, u mc.User) (any, error) {
+	if !c.node.Database.Delete(u) {
+		return nil, unknownUser(u)
+	}
+	return nil, nil
+}
+
+func makeUser(c *call, described scenario.User) (any, error) {
+	u, p, err := described.Resolve()
+	if err == nil {
+		p, err = scenario.Put(c.node.Database, u, p, described.Sequence)
+	}
+	return version{p.DataID, p.Sequence}, err
+}
+
+func generate(c *call, g scenario.Generate) (any, error) {
+	return nil, g.Run(c.Context(), c.node.Database)
+}
+
+func getProfile(c *call, u mc.User, dataID uint32) (any, error) {
+	for _, p := range c.node.Database.Profiles(u) {
+		if p.DataID == dataID {
+			return rawXML(p.XML), nil
+		}
+	}
+	return nil, unknownProfile(u, dataID)
+}
+
+func putProfile(c *call, u mc.User, dataID uint32) (any, error) {
+	var args struct {
+		Sequence       *uint32
+		Silently, Wait bool
+	}
+	p, err := mc.Profile{DataID: dataID, XML: string(c.body)}, c.readQuery(&args)
+	switch db := c.node.Database; {
+	case err != nil:
+	case p.XML == "":
+		err = errors.New("the body is empty; send the document, as with curl --data-binary @profile.xml")
+	case args.Silently && args.Sequence != nil:
+		err = errors.New("silently and sequence cannot be combined")
+	case args.Silently:
+		p, err = db.PutSilently(u, dataID, p.XML)
+	default:
+		p, err = scenario.Put(db, u, p, args.Sequence)
+	}
+	if err == nil && args.Wait {
+		_, err = waitNotified(c)
+	}
+	return version{p.DataID, p.Sequence}, err
+}
+
+func deleteProfile(c *call, u mc.User, dataID uint32) (any, error) {
+	if !c.node.Database.DeleteProfile(u, dataID) {
+		return nil, unknownProfile(u, dataID)
+	}
+	return nil, nil
+}
+
+func waitNotified(c *call) (any, error) { return nil, c.node.Database.WaitNotified(c.Context()) }
+
+type notifyArgs struct {
+	Host     string
+	Profiles []struct {
+		DataID, Sequence uint32
+		XML              settings.Verbatim
+	}
+}
+
+func notify(c *call, args notifyArgs) (any, error) {
+	if args.Host == "" {
+		return nil, errors.New(`give "host", the Origin-Host to notify`)
+	}
+	var profiles []mc.Profile
+	for _, p := range args.Profiles {
+		profiles = append(profiles, mc.Profile{DataID: p.DataID, Sequence: p.Sequence, XML: string(p.XML)})
+	}
+	return ofUser(func(c *call, u mc.User) (any, error) {
+		result, err := c.node.Database.Notify(c.Context(), args.Host, u, profiles...)
+		if err != nil {
+			return nil, failure{http.StatusBadGateway, err}
+		}
+		return map[string]mc.Result{"result": result}, nil
+	})(c)
+}
+
+func notifications(c *call) (any, error) {
+	type record struct {
+		Sent, Done time.Time
+		Host, Peer string
+		User       mc.User
+		Profiles   []version
+		Result     mc.Result
+		Error      string
+	}
+	var all []record
+	for _, n := range c.node.Database.Notifications() {
+		r := record{Sent: n.Sent, Done: n.Done, Host: n.Host, Peer: n.Peer, User: n.User, Result: n.Result}
+		for _, p := range n.Profiles {
+			r.Profiles = append(r.Profiles, version{p.DataID, p.Sequence})
+		}
+		if n.Err != nil {
+			r.Error = n.Err.Error()
+		}
+		all = append(all, r)
+	}
+	return settings.Export(all), nil
+}
+
+// update is one that begin-update has left in progress.
+type update struct {
+	node node
+	user mc.User
+}
+
+func newUpdate(c *call, u mc.User) update {
+	u, _ = u.Normalize() // ofUser has checked it
+	return update{c.node, u}
+}
+
+func (a *api) beginUpdate(c *call, u mc.User) (any, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	end, err := c.node.Database.BeginUpdate(u)
+	if err != nil {
+		return nil, unknownUser(u)
+	}
+	key := newUpdate(c, u)
+	if earlier := a.updates[key]; earlier != nil {
+		earlier()
+	}
+	a.updates[key] = end
+	return nil, nil
+}
+
+func (a *api) endUpdate(c *call, u mc.User) (any, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	key := newUpdate(c, u)
+	end := a.updates[key]
+	if end == nil {
+		return nil, failf(http.StatusNotFound, "no update of %v has begun", u)
+	}
+	end()
+	delete(a.updates, key)
+	return nil, nil
+}

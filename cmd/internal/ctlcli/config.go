@@ -1,0 +1,198 @@
+package ctlcli
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/tls"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/resolve"
+)
+
+const (
+	variablePrefix = "MCCTL_"
+	configVariable = variablePrefix + "CONFIG"
+)
+
+// config is all that flags, variables and the file can say. Its own fields hide
+// those of the client that people write differently.
+type config struct {
+	mcclient.Config
+	TLS struct {
+		cli.TLSFiles
+		ServerName string
+	}
+	MaxBytes     settings.Size
+	SnapshotFile settings.Path
+
+	Service   mc.Service
+	Timeout   time.Duration
+	Emergency bool
+	Priority  mc.Priority
+	Trace     bool
+	Pcap      settings.Path
+	Verbose   bool
+
+	reader settings.Reader
+}
+
+// source is where the config comes from.
+type source struct {
+	file  string
+	flags *cli.Flags
+}
+
+func variable(key string) string {
+	return variablePrefix + strings.ToUpper(strings.NewReplacer(".", "_", "-", "_").Replace(key))
+}
+
+func (s *source) read(cmd *cobra.Command) (*config, error) {
+	cfg := new(config)
+	if file := cmp.Or(s.file, os.Getenv(configVariable)); file != "" {
+		if err := cfg.reader.File(file, cfg); err != nil {
+			return nil, err
+		}
+	}
+	if err := cfg.readEnvironment(cmd); err != nil {
+		return nil, err
+	}
+	if err := s.flags.Apply(&cfg.reader, cfg); err != nil {
+		return nil, err
+	}
+	return cfg, cfg.complete()
+}
+
+func (cfg *config) readEnvironment(cmd *cobra.Command) error {
+	known := []string{configVariable}
+	for _, s := range settingTable {
+		for _, name := range []string{variable(s.Flag()), variable(s.Key)} {
+			known = append(known, name)
+			if value := os.Getenv(name); value != "" {
+				if err := cfg.reader.Set(name, s.Key, []string{value}, cfg); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	// Only a warning: a script may have variables of its own, such as MCCTL_VERSION.
+	for _, assignment := range os.Environ() {
+		name, _, _ := strings.Cut(assignment, "=")
+		if !strings.HasPrefix(name, variablePrefix) || slices.Contains(known, name) {
+			continue
+		}
+		hint := ""
+		if near := settings.Suggest(name, known); near != "" {
+			hint = "; did you mean " + near + "?"
+		}
+		cmd.PrintErrf("mcctl: warning: %s is not a setting%s\n", name, hint)
+	}
+	return nil
+}
+
+// complete fills in the defaults, and the fields of the client's that config hides.
+func (cfg *config) complete() error {
+	cfg.DestinationRealm = cmp.Or(cfg.DestinationRealm, "example.org")
+	cfg.OriginRealm = cmp.Or(cfg.OriginRealm, cfg.DestinationRealm)
+	// Subscriptions belong to an Origin-Host, and a pull that asks for none ends them.
+	// So ours must be nobody else's, not even another mcctl's.
+	cfg.OriginHost = cmp.Or(cfg.OriginHost, "mcctl-"+strings.ToLower(rand.Text()[:16])+"."+cfg.OriginRealm)
+	cfg.Service = cmp.Or(cfg.Service, mc.MCPTT)
+	if cfg.Timeout = cmp.Or(cfg.Timeout, 5*time.Second); cfg.Timeout < 0 {
+		return cfg.reader.Errorf("timeout", "it cannot be negative")
+	}
+	if cfg.SnapshotFile == "" { // nothing announces a removal, so a watch must ask
+		cfg.Revalidate = cmp.Or(cfg.Revalidate, time.Minute)
+	}
+	cfg.Config.MaxBytes = int64(cfg.MaxBytes)
+
+	secure, err := cfg.TLS.Load(&cfg.reader, "tls")
+	if err != nil {
+		return err
+	}
+	cfg.Config.TLS = cmp.Or(secure, &tls.Config{MinVersion: tls.VersionTLS12})
+	cfg.Config.TLS.ServerName = cfg.TLS.ServerName
+
+	if len(cfg.Peers) == 0 {
+		cfg.Peers = []string{"127.0.0.1:3868"}
+	}
+	anySecure := false
+	for i, peer := range cfg.Peers {
+		if !strings.Contains(peer, "://") {
+			cfg.Peers[i] = "aaa://" + peer + ";transport=tcp"
+			if secure != nil {
+				cfg.Peers[i] = "aaas://" + peer
+			}
+		}
+		uri, err := resolve.ParseURI(cfg.Peers[i])
+		if err != nil {
+			return cfg.reader.Errorf(settings.Item("peers", i), "%w", err)
+		}
+		anySecure = anySecure || uri.Secure
+	}
+	if secure != nil && !anySecure {
+		return cfg.reader.Errorf("tls", "no peer would use TLS; write the peer's URI with aaas://")
+	}
+	return nil
+}
+
+// user returns the user that an argument names.
+func (cfg *config) user(id string) (mc.User, error) {
+	u := mc.User{Service: cfg.Service, ID: id}
+	if _, err := u.Normalize(); err != nil {
+		return u, cli.Usagef("%w", err)
+	}
+	return u, nil
+}
+
+func settingsCommand(src *source) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "settings",
+		Short: "List every setting, with its value and where that came from",
+		Long: `Settings lists every key of the YAML file. The key link.watchdog is also the flag
+--link-watchdog and the variable MCCTL_LINK_WATCHDOG. A setting without a value has the
+default of package mcclient.`,
+		Example: "  mcctl settings --config site.yaml",
+		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			cfg, err := src.read(cmd)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return cli.WriteJSON(cmd.OutOrStdout(), settings.Export(cfg), "  ")
+			}
+			return cfg.print(cmd)
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the values as JSON")
+	return cmd
+}
+
+func (cfg *config) print(cmd *cobra.Command) error {
+	values := map[string]string{}
+	for _, leaf := range settings.Leaves(cfg) {
+		if origin := cfg.reader.Origin(leaf.Key); origin != "" || !leaf.Value.IsZero() {
+			values[leaf.Key] = cli.OneLine(fmt.Sprintf("%v (%s)", leaf.Value, cmp.Or(origin, "default")))
+		}
+	}
+	w := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+	for _, s := range settingTable {
+		fmt.Fprintf(w, "%s\t%s\n", s.Key, s.Help)
+		if value := values[s.Key]; value != "" {
+			fmt.Fprintf(w, "\t= %s\n", value)
+		}
+	}
+	return w.Flush()
+}

@@ -1,0 +1,72 @@
+package ctlcli
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mc/mctap"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/resolve"
+)
+
+// probe follows a real client through the steps of opening its link, so that ping
+// tries what a server would do, and on one connection.
+type probe struct {
+	mu   sync.Mutex
+	seen progress
+}
+
+// progress describes the steps that have succeeded.
+type progress struct {
+	connection, tls string
+	sent            bool // a Diameter message has left
+}
+
+// attach returns cfg for one peer, with the probe's hooks in it.
+func (p *probe) attach(cfg mcclient.Config, peer resolve.URI) mcclient.Config {
+	cfg.Peers = []string{peer.String()}
+	cfg.Tap = mctap.Multi(cfg.Tap, p)
+	options := transport.Options{LocalAddrs: cfg.Link.LocalAddrs, DSCP: cfg.Link.DSCP, SCTP: transport.SCTPOptions(cfg.Link.SCTP)}
+	cfg.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+		// An entry of Hosts is the one place where the dialler takes an address in this form.
+		dialer := transport.Dialer{Options: options, Hosts: map[string]string{"peer": address}}
+		began := time.Now()
+		conn, err := dialer.Connect(ctx, transport.Target{Network: network, Host: "peer"})
+		if err == nil {
+			took := time.Since(began).Round(10 * time.Microsecond)
+			p.note(func(s *progress) {
+				s.connection = fmt.Sprintf("%s from %v to %v, in %v", network, conn.LocalAddr(), conn.RemoteAddr(), took)
+			})
+		}
+		return conn, err
+	}
+	cfg.TLS = cfg.TLS.Clone()
+	cfg.TLS.VerifyConnection = func(state tls.ConnectionState) error { // after the usual checks
+		leaf := state.PeerCertificates[0]
+		p.note(func(s *progress) {
+			s.tls = fmt.Sprintf("%s; certificate for %v, valid until %s", tls.VersionName(state.Version), leaf.DNSNames, leaf.NotAfter.Format(time.DateOnly))
+		})
+		return nil
+	}
+	return cfg
+}
+
+// Record makes a probe an [mc.Tap].
+func (p *probe) Record(mc.Frame) { p.note(func(s *progress) { s.sent = true }) }
+
+func (p *probe) note(change func(*progress)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change(&p.seen)
+}
+
+func (p *probe) progress() (seen progress) {
+	p.note(func(s *progress) { seen = *s })
+	return seen
+}

@@ -1,0 +1,157 @@
+// Package settings fills structs from what people write: YAML or JSON files,
+// flags and environment variables. It remembers where each value came from, so
+// that a mistake found later is still reported with its file, line and key.
+//
+// A struct's keys are its exported fields in kebab case: OriginHost is
+// origin-host. Letter case, hyphens and underscores do not matter. Fields that
+// text cannot give, such as functions, have no key.
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// MaxBytes is the size of the largest file.
+const MaxBytes = 4 << 20
+
+// Error is a mistake in one setting.
+type Error struct {
+	Origin string // "sim.yaml:12", "--listen" or "MCCTL_PEERS"; may be empty
+	Key    string // "faults[1].delay"; may be empty
+	Err    error
+}
+
+func (e *Error) Error() string {
+	text := e.Err.Error()
+	if e.Key != "" && e.Origin != "--"+FlagName(e.Key) {
+		text = e.Key + ": " + text
+	}
+	if e.Origin != "" {
+		text = e.Origin + ": " + text
+	}
+	return text
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Reader fills one struct. A later value replaces an earlier one. The zero value is ready.
+type Reader struct {
+	given map[string]place // by folded key
+}
+
+type place struct{ key, origin string }
+
+// File reads a YAML or JSON file into the struct that target points to. A
+// relative [Path] in it is taken from the file's folder.
+func (r *Reader) File(path string, target any) error {
+	data, err := ReadFile(path, MaxBytes)
+	if err != nil {
+		return &Error{Err: err}
+	}
+	return r.decode(&decoder{name: path, dir: filepath.Dir(path)}, data, target)
+}
+
+// Bytes is File for a document in memory. Errors call it name.
+func (r *Reader) Bytes(name string, data []byte, target any) error {
+	return r.decode(&decoder{name: name}, data, target)
+}
+
+func (r *Reader) decode(d *decoder, data []byte, target any) error {
+	root, err := parse(d.name, data)
+	if root == nil {
+		return err
+	}
+	d.reader = r
+	return d.value(root, reflect.ValueOf(target).Elem(), "")
+}
+
+// Set gives one key, such as "link.watchdog", the value of a flag or a variable.
+// A list or a table may be given several values; a table's are NAME=VALUE.
+func (r *Reader) Set(origin, key string, values []string, target any) error {
+	root, err := nest(reflect.TypeOf(target).Elem(), key, values)
+	if err != nil {
+		return &Error{Origin: origin, Key: key, Err: err}
+	}
+	d := decoder{reader: r, name: origin}
+	return d.value(root, reflect.ValueOf(target).Elem(), "")
+}
+
+// Assign is Set for KEY=VALUE, where a value in braces or brackets is YAML.
+func (r *Reader) Assign(origin, assignment string, target any) error {
+	key, value, ok := strings.Cut(assignment, "=")
+	if !ok || key == "" {
+		return &Error{Origin: origin, Err: fmt.Errorf("%.60q is not KEY=VALUE", assignment)}
+	}
+	if !strings.HasSuffix(value, "]") && !strings.HasSuffix(value, "}") {
+		return r.Set(origin, key, []string{value}, target)
+	}
+	root, err := parse(origin, []byte(value))
+	if root == nil {
+		return err
+	}
+	for _, name := range slices.Backward(strings.Split(key, ".")) {
+		root = pairNode(name, root)
+	}
+	return (&decoder{reader: r, name: origin}).value(root, reflect.ValueOf(target).Elem(), "")
+}
+
+func (r *Reader) note(key, origin string) {
+	if r.given == nil {
+		r.given = map[string]place{}
+	}
+	r.given[fold(key)] = place{key, origin}
+}
+
+// Origin returns where a key got its value, or "" if it was not given.
+func (r *Reader) Origin(key string) string { return r.given[fold(key)].origin }
+
+// Errorf returns an error about a key.
+func (r *Reader) Errorf(key, format string, args ...any) error {
+	return &Error{Origin: r.Origin(key), Key: key, Err: fmt.Errorf(format, args...)}
+}
+
+var (
+	word           = regexp.MustCompile(`[A-Za-z]+|\[\d+\]`)
+	libraryPrefix  = regexp.MustCompile(`^(userdbsim|mcclient): (invalid config: )?`)
+	advisoryClause = regexp.MustCompile(`; .*`)
+)
+
+// Blame attaches an error of the libraries to the key below parent that caused
+// it. They name the field at fault, as in "Link.Watchdog is 1s", and keys are
+// named after fields. A nil error stays nil.
+func (r *Reader) Blame(parent string, err error) error {
+	if err == nil {
+		return nil
+	}
+	var all []error
+	for line := range strings.SplitSeq(libraryPrefix.ReplaceAllString(err.Error(), ""), "\n") {
+		key := parent
+		for _, w := range word.FindAllString(advisoryClause.ReplaceAllString(line, ""), -1) {
+			if p, ok := r.given[fold(Join(key, w))]; ok {
+				key = p.key
+			}
+		}
+		all = append(all, r.Errorf(key, "%s", line))
+	}
+	return errors.Join(all...)
+}
+
+// Join returns the key of a field, or of an index such as "[2]", below parent.
+func Join(parent, child string) string {
+	if parent == "" || strings.HasPrefix(child, "[") {
+		return parent + child
+	}
+	return parent + "." + child
+}
+
+// Item returns the key of a list's item.
+func Item(list string, i int) string { return fmt.Sprintf("%s[%d]", list, i) }
+
+// FlagName returns the flag that sets a key, without its dashes.
+func FlagName(key string) string { return strings.ReplaceAll(key, ".", "-") }
