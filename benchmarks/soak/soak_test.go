@@ -1,0 +1,122 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+var small = options{duration: 30 * sec, revalidate: 10 * sec, faultEvery: sec, users: 300, profileBytes: 1024, seed: 1}
+
+// inBubble runs a small soak in memory, with harm done beside it.
+func inBubble(t *testing.T, o options, harm func(*world)) (report string) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(o)
+		defer w.close()
+		if err := w.start(t.Context(), userdbsim.NewNetwork()); err != nil {
+			t.Fatal(err)
+		}
+		go harm(w)
+		var out bytes.Buffer
+		w.run(t.Context(), &out).print(&out)
+		report = out.String()
+	})
+	return report
+}
+
+func wantLines(t *testing.T, report string, lines ...string) {
+	t.Helper()
+	for _, line := range lines {
+		if !strings.Contains(report, line) {
+			t.Fatalf("no %q in:\n%s", line, report)
+		}
+	}
+}
+
+func TestClientKeepsItsPromiseThroughTheFaults(t *testing.T) {
+	wantLines(t, inBubble(t, small, func(*world) {}), "PASS  the promise", "PASS  trusted reads", "PASS  convergence")
+}
+
+func TestChangesThatNoFaultExplainsFailTheRun(t *testing.T) {
+	o := small
+	o.duration, o.faultEvery = 10*sec, time.Hour
+	report := inBubble(t, o, func(w *world) {
+		for _, u := range w.users {
+			if _, err := w.siteOf(u).PutSilently(u, dataID, w.document()); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+	wantLines(t, report, "FAIL  the promise", "had to show within 3s", "Verdict: FAIL")
+}
+
+func TestCacheThatStaysInDoubtFailsTheRun(t *testing.T) {
+	o := small
+	o.duration, o.faultEvery = 10*sec, time.Hour
+	report := inBubble(t, o, func(w *world) {
+		for _, s := range w.sites {
+			s.Down()
+		}
+	})
+	wantLines(t, report, "PASS  the promise", "FAIL  trusted reads", "FAIL  convergence")
+}
+
+func TestSteadyGrowthIsALeakButWarmingUpAndSpikesAreNot(t *testing.T) {
+	for name, c := range map[string]struct {
+		at    func(n float64) float64
+		level bool
+	}{
+		"leak":    {func(n float64) float64 { return 1000 + 2*n }, false},
+		"warm-up": {func(n float64) float64 { return 1000 + 20*min(n, 20) }, true},
+		"spike":   {func(n float64) float64 { return 1000 + 500*max(n-56, 0) }, true},
+	} {
+		var series []float64
+		for n := range samples {
+			series = append(series, c.at(float64(n)))
+		}
+		for _, r := range resources {
+			if _, _, level := r.levelled(series); level != c.level {
+				t.Errorf("%s of %s: levelled is %v", name, r.name, level)
+			}
+		}
+	}
+}
+
+func TestInterruptedRunOnSocketsReportsAndFails(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	out := &cancelOn{text: "violations", cancel: cancel}
+	if status := run(ctx, []string{"-users", "100"}, out, io.Discard); status != 1 {
+		t.Errorf("status %d, want 1", status)
+	}
+	wantLines(t, out.String(), "FAIL  interrupted", "Verdict: FAIL")
+}
+
+type cancelOn struct {
+	bytes.Buffer
+	text   string
+	cancel func()
+}
+
+func (c *cancelOn) Write(p []byte) (int, error) {
+	if bytes.Contains(p, []byte(c.text)) {
+		c.cancel()
+	}
+	return c.Buffer.Write(p)
+}
+
+func TestBadUsageNamesTheFlag(t *testing.T) {
+	for _, args := range []string{"-users 0", "-duration 1s", "-revalidate -1s", "-fault-every 0", "-profile-bytes 1", "extra"} {
+		var stderr bytes.Buffer
+		words := strings.Fields(args)
+		if status := run(t.Context(), words, io.Discard, &stderr); status != 2 || !strings.Contains(stderr.String(), words[0]) {
+			t.Errorf("%s: status %d, %q", args, status, &stderr)
+		}
+	}
+}
