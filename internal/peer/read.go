@@ -101,6 +101,10 @@ func (c *Conn) serve(req *wire.Message, fault *wire.Fault) {
 	c.serving.Store(true)
 	c.mu.Unlock()
 
+	if busy && fault == nil && !isBase(req.Command) {
+		// The handler must hear of it: a notification that is refused is a change missed.
+		fault = &wire.Fault{Result: mc.ResultTooBusy, Reason: "too many answers are unread"}
+	}
 	switch {
 	case fault != nil:
 		c.cfg.Handler.Faulty(c, req, fault)
@@ -108,8 +112,6 @@ func (c *Conn) serve(req *wire.Message, fault *wire.Fault) {
 		c.Answer(&ans, req.Priority)
 	case isBase(req.Command):
 		c.serveBase(req)
-	case busy:
-		c.refuse(req, mc.ResultTooBusy)
 	default:
 		c.cfg.Handler.Request(c, req)
 	}

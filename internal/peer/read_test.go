@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -194,7 +195,8 @@ func generous() peer.Config {
 
 func TestEndThatExpectsAnAnswerSaysBusyAndReadsOn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c, s := connect(t, generous())
+		cfg := generous()
+		c, s := connect(t, cfg)
 		ours := pull(t, c, "ours", ordinary)
 		req := s.expect(wire.DataPull)
 		for range 70 {
@@ -204,6 +206,8 @@ func TestEndThatExpectsAnAnswerSaysBusyAndReadsOn(t *testing.T) {
 		is(t, ours.outcome(t), nil)
 		must(s.next())(t) // the writer may have begun on one already
 		equal(t, "result", s.expect(wire.DataPull).Result, mc.ResultTooBusy)
+		told := cfg.Handler.(*handler).faults.all()
+		equal(t, "the handler heard of the refusals", slices.Contains(told, mc.ResultTooBusy), true)
 	})
 }
 
