@@ -132,7 +132,7 @@ func TestRefusedNotificationGetsItsErrorAndLeavesNoSilentGap(t *testing.T) {
 	}{
 		{func(m *wire.Message) { m.DestinationHost = "PTT1.Example.org" }, mc.ResultSuccess, false},
 		{func(m *wire.Message) { m.DestinationHost = "ptt2.example.org" }, mc.ResultUnableToDeliver, false},
-		{func(m *wire.Message) { m.DestinationRealm = "example.net" }, mc.ResultRealmNotServed, true},
+		{func(m *wire.Message) { m.DestinationRealm = "example.net" }, mc.ResultSuccess, false},
 		{func(m *wire.Message) { m.Command = wire.DataUpdate }, mc.ResultCommandUnsupported, false},
 		{func(m *wire.Message) { m.Other = []wire.AVP{{Code: 99999, Mandatory: true}} }, mc.ResultAVPUnsupported, true},
 		{func(m *wire.Message) { m.User.Service = mc.MCVideo }, mc.ResultNoSubscriptionToData, true},

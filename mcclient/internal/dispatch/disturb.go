@@ -19,10 +19,11 @@ const (
 	LinkRestored
 	Undeliverable // a request to the host brought 3002
 	Timeouts      // several in a row to the host, with no answer from it between
+	Unreadable    // a notification showed neither its user nor its sender
 )
 
 func (d Disturbance) String() string {
-	return [...]string{"link lost", "link suspect", "link restored", "undeliverable", "timeouts"}[d]
+	return [...]string{"link lost", "link suspect", "link restored", "undeliverable", "timeouts", "unreadable notification"}[d]
 }
 
 // State implements peer.Handler.
