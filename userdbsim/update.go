@@ -16,22 +16,23 @@ func (db *Database) update(in inbound) verdict {
 		return verdict{result: mc.ResultUserUnknown}
 	}
 
-	// The steps are repeated for each data element, on a copy.
+	// Is the data of a kind that exists? Beside a profile, an AVP without the M bit
+	// is an extension, and no cause for refusal (table 7.3.1-1, note 2).
 	elements := in.Profiles
-	if len(elements) == 0 && !in.UnknownData {
+	if len(elements) == 0 {
+		if in.UnknownData {
+			return failedFor(in.user, mc.ResultUnknownData)
+		}
 		elements = []wire.ProfileData{{}} // nothing at all lacks every key
 	}
+
+	// The steps are repeated for each data element, on a copy.
 	var (
 		draft      = slices.Clone(a.profiles)
 		changed    []uint32
 		failed     []wire.ProfileData
 		firstError mc.Result
-		count      = len(elements)
 	)
-	if in.UnknownData {
-		firstError = mc.ResultUnknownData
-		count++
-	}
 	for _, e := range elements {
 		i, r := db.checkElement(in, a, draft, e)
 		if i >= 0 {
@@ -48,7 +49,7 @@ func (db *Database) update(in inbound) verdict {
 	}
 
 	// Is it all or nothing?
-	atomic := in.Flag && count > 1
+	atomic := in.Flag && len(elements) > 1
 	switch {
 	case atomic && db.habits.NoAtomicUpdates:
 		return verdict{
