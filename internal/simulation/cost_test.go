@@ -1,0 +1,98 @@
+package simulation
+
+import (
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// checkCost holds the pulls for one user to what can be accounted for, so that a
+// client cannot keep the promise by asking all the time.
+func (k *checker) checkCost(user int) {
+	var (
+		asked, unasked, failed int
+		last, end              time.Duration
+	)
+	for _, q := range k.requests {
+		if q.user != user || !q.pull || q.result == mc.ResultRedirectIndication {
+			continue
+		}
+		switch {
+		case !q.result.Success() || q.subscribe && !q.confirmed:
+			if q.background {
+				failed++
+			}
+		case !q.background:
+			asked++
+		case q.sent.time-last < revalidate*2/5: // any later, and it is a revalidation
+			unasked++
+		}
+		if q.result.Success() && q.whole && q.subscribe && q.sent == q.firstSent && (k.quiet || q.background) {
+			last = q.sent.time
+		}
+		end = q.sent.time
+	}
+
+	calls, causes := k.callsThatPull(user), 0
+	if !k.quiet {
+		causes = k.causes(user)
+	}
+	if asked > calls {
+		k.fail("cost", user, "%d pulls for calls that needed %d", asked, calls)
+	}
+	if unasked > causes {
+		k.fail("cost", user, "%d pulls unasked, with cause for %d", unasked, causes)
+	}
+	// Retries start fast, and slow down to one in a few seconds, over two paths.
+	if limit := 5*len(k.steps) + int(end/time.Second); failed > limit || k.quiet && failed > 0 || k.frames > maxFrames {
+		k.fail("back-off", user, "%d background pulls failed in %v, among %d messages", failed, end, k.frames)
+	}
+}
+
+// callsThatPull returns how many successful pulls the user's calls may take.
+func (k *checker) callsThatPull(user int) (n int) {
+	type miss struct {
+		time      time.Duration
+		emergency bool
+	}
+	shared := map[miss]bool{}
+	for _, c := range k.calls {
+		switch {
+		case c.user != user || c.op == peek:
+		case c.op != get && c.op != hold:
+			n++
+		case !k.quiet:
+			n += 3 // an answer may be in doubt as it arrives
+		case c.missed:
+			shared[miss{c.begin.time, c.emergency}] = true
+		}
+	}
+	return n + len(shared)
+}
+
+// causes returns how many pulls the client may make unasked, revalidation aside.
+func (k *checker) causes(user int) (n int) {
+	const hazard = 3 // one at once, and two to make the subscription again
+	for _, s := range k.signs {
+		if s.user == everyone {
+			n += 2 // a link's loss is followed by its return
+		}
+	}
+	for _, a := range k.arrivals {
+		if k.origins[a.version].user == user {
+			n++
+		}
+	}
+	// Hazards are remembered by hash, so another user's may count.
+	n += hazard * len(k.refusals)
+	for _, q := range k.requests {
+		switch {
+		case q.result == mc.ResultRedirectIndication:
+		case !q.subscribe && (!q.decided() || !q.pull && q.answered.time > q.sent.time):
+			n += hazard // a slow update's caller may have given up
+		case !q.decided(), q.user == user && (!q.background || !q.confirmed):
+			n++
+		}
+	}
+	return n
+}

@@ -1,0 +1,47 @@
+package simulation
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+)
+
+// coverage counts what the runs brought about, since checks that meet no trouble
+// prove nothing.
+type coverage struct {
+	reads, staleReads, shed, lostUpdates, stepsBack, dropped, removed, wraps, requests, resent, redirects, refusals int
+}
+
+func (c *coverage) counts() []int {
+	return []int{c.reads, c.staleReads, c.shed, c.lostUpdates, c.stepsBack, c.dropped, c.removed, c.wraps, c.requests, c.resent, c.redirects, c.refusals}
+}
+
+func count[T any](all []T, match func(T) bool) (n int) {
+	for _, item := range all {
+		if match(item) {
+			n++
+		}
+	}
+	return n
+}
+
+func (c *coverage) add(j *journal) {
+	c.reads += count(j.calls, func(c *call) bool { return c.profiles != nil })
+	c.staleReads += count(j.calls, func(c *call) bool { return c.stale })
+	c.shed += count(j.calls, func(c *call) bool { return errors.Is(c.err, mcclient.ErrThrottled) })
+	c.lostUpdates += count(j.calls, func(c *call) bool { return c.op == update && errors.Is(c.err, mcclient.ErrOutcomeUnknown) })
+	changes := slices.Concat(j.watched[:]...)
+	c.stepsBack += count(changes, func(w watched) bool { return w.kind.Has(cache.SteppedBack) })
+	c.dropped += count(changes, func(w watched) bool { return w.kind.Has(cache.Dropped) })
+	c.removed += count(changes, func(w watched) bool { return w.kind.Has(cache.Removed) })
+	c.wraps += count(changes, func(w watched) bool {
+		return w.old != nil && w.new != nil && w.old[0].Sequence == mc.MaxSequence && w.new[0].Sequence == 1
+	})
+	c.requests += len(j.requests)
+	c.resent += count(j.requests, func(q *request) bool { return q.sent != q.firstSent })
+	c.redirects += count(j.requests, func(q *request) bool { return q.result == mc.ResultRedirectIndication })
+	c.refusals += len(j.refusals)
+}

@@ -1,0 +1,101 @@
+package simulation
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+)
+
+// This file holds every reason for which a trusted read may be behind. Each is
+// something that the protocol gives a client no way to see.
+
+// hazardTime is how long a message of unknown fate excuses the client: until it
+// has given up on the message, the message has surely landed, and a pull has ended.
+const hazardTime = callTime + settle + callTime
+
+// unseen bounds all the exemptions: what happened at a database excuses a read only
+// until a sign of it reaches the client, and never for longer than Revalidate. A
+// sign binds the reads of later instants, since the client takes a moment to act.
+func (k *checker) unseen(c *call, db string, what moment) bool {
+	return c.begin.time-what.time <= revalidate && !slices.ContainsFunc(k.signs, func(s sign) bool {
+		return s.asOf > what.tick && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user)
+	})
+}
+
+// mayMiss reports whether c may lack a change that was made before it began.
+func (k *checker) mayMiss(c *call, e edit) bool {
+	if !k.unseen(c, e.db, e.moment) {
+		return false
+	}
+	// 1. There is no notification of a deletion or a restore.
+	if e.silent {
+		return true
+	}
+	// 2. The notification is on its way, or was lost.
+	if answered, sent := k.notices[placed{e.db, e.version}]; sent {
+		return answered.tick == 0 || answered.tick > c.begin.tick
+	}
+	// 3. The writer is not notified (6.2.2.3), and its answer is on its way or lost.
+	if w := k.origins[e.version].writer; w != nil {
+		stored := slices.ContainsFunc(w.profiles, func(p mc.Profile) bool { return p.DataID == e.dataID })
+		return w.end.tick > c.begin.tick ||
+			!stored && errors.Is(w.err, mcclient.ErrOutcomeUnknown) && c.begin.time <= w.end.time+hazardTime
+	}
+	// 4. The read shared a pull whose answer was already on its way.
+	return k.mayBeUnsubscribed(c, e.db, e.moment) || slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q.user == c.user && q.pull && q.db == e.db && q.firstSent.tick < e.tick &&
+			c.op == get && q.answered.time >= c.begin.time && q.answered.tick < c.end.tick
+	})
+}
+
+// mayBeUnsubscribed reports whether c may be unaware that its user had no
+// subscription at the given moment.
+func (k *checker) mayBeUnsubscribed(c *call, db string, at moment) bool {
+	// 5. The database dropped the subscription, and has no message to say so.
+	for _, l := range k.losses {
+		if l.db == db && (l.user == everyone || l.user == c.user) && l.tick <= at.tick && k.unseen(c, db, l.moment) {
+			return true
+		}
+	}
+	// 6. Our refusal (6.2.3.2), or an unsubscribe that no database answered, may
+	// have landed after our next subscribe.
+	landing := func(sent moment) bool { return sent.tick < at.tick && c.begin.time <= sent.time+hazardTime }
+	return slices.ContainsFunc(k.refusals, func(r refusal) bool {
+		return (r.user == c.user || k.habits.RefusalEndsAllServices && users[r.user].ID == users[c.user].ID) && landing(r.moment)
+	}) || slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q.user == c.user && q.pull && !q.subscribe && !q.decided() && landing(q.sent)
+	})
+}
+
+// undoneUnseen reports whether r may show a version that has been undone.
+//
+// 7. News of a change arrived after a restore or a deletion had undone it, and looks
+// like the next change. That is no excuse if it bore an old Origin-State-Id, or if
+// the client had just seen the database step back.
+func (k *checker) undoneUnseen(r reading, db string, id uint32) bool {
+	v := r.state[id]
+	return r.cached() && slices.ContainsFunc(k.arrivals, func(a arrival) bool {
+		undone := func(e edit) bool {
+			return e.db == db && e.dataID == id && e.rewinds && k.stored(r.user, v) < e.tick && e.tick < a.tick
+		}
+		return a.placed == placed{db, v} && a.tick < r.end.tick && !a.formerLife &&
+			slices.ContainsFunc(k.edits[r.user], undone) && !k.warned(r.user, a.moment) && k.unseen(r.call, db, a.moment)
+	})
+}
+
+// warned reports whether the client, at that moment, remembered a recent step back.
+func (k *checker) warned(user int, at moment) bool {
+	for _, w := range slices.Backward(k.watched[user]) {
+		switch {
+		case w.time > at.time:
+		case w.kind.Has(cache.Removed | cache.Dropped):
+			return false
+		case w.kind.Has(cache.SteppedBack) && w.time < at.time:
+			return at.time < w.time+settle
+		}
+	}
+	return false
+}

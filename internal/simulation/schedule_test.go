@@ -1,0 +1,195 @@
+package simulation
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+// The client's timers, and the bounds that follow from them.
+const (
+	requestTimeout = time.Second
+	settle         = 30 * time.Second
+	revalidate     = 10 * time.Minute
+	unknownTTL     = 5 * time.Second
+
+	// callTime bounds a pull with all its attempts, in these topologies.
+	callTime = 6 * requestTimeout
+	// recovery is how long after the last fault the client may still be in doubt:
+	// a late message, then the longest back-off, and some to spare.
+	recovery = settle + 90*time.Second
+)
+
+// users are few, so that steps collide. Two URIs are in two services.
+var users = [...]mc.User{
+	{Service: mc.MCPTT, ID: "sip:alice@example.org"},
+	{Service: mc.MCVideo, ID: "sip:alice@example.org"},
+	{Service: mc.MCPTT, ID: "sip:bob@example.org"},
+	{Service: mc.MCData, ID: "sip:bob@example.org"},
+	{Service: mc.MCPTT, ID: "sip:carol@example.org"},
+}
+
+// maxDataID is the highest User-Data-Id. They start at 1.
+const maxDataID = 3
+
+// access is how the client reaches the databases.
+type access string
+
+const (
+	direct     access = "direct"
+	proxied    access = "two proxies"
+	redirected access = "redirect agent"
+)
+
+// storage is how the users are spread over databases.
+type storage string
+
+const (
+	single     storage = "one database"
+	sharded    storage = "two shards"
+	replicated storage = "two replicas"
+)
+
+// schedule is all that a seed decides.
+type schedule struct {
+	seed     uint64
+	quiet    bool // it has no fault, no eviction, and no race that the protocol cannot order
+	access   access
+	storage  storage
+	usage    userdbsim.RedirectUsage
+	habits   userdbsim.Habits
+	maxBytes int64
+	watchdog time.Duration
+	first    [len(users)][]uint32 // the first number of each profile
+	steps    []step
+}
+
+func (s *schedule) databases() []string {
+	if s.storage == single {
+		return []string{"db1"}
+	}
+	return []string{"db1", "db2"}
+}
+
+func (s *schedule) agents() []string {
+	switch s.access {
+	case proxied:
+		return []string{"proxy1", "proxy2"}
+	case redirected:
+		return []string{"redirect"}
+	}
+	return nil
+}
+
+// homes returns the databases that hold a user.
+func (s *schedule) homes(user int) []string {
+	if all := s.databases(); s.storage == sharded {
+		return all[user/2%2:][:1]
+	}
+	return s.databases()
+}
+
+type op string
+
+// What the server asks of the client.
+const (
+	get          op = "get"
+	peek         op = "peek"
+	hold         op = "hold"
+	release      op = "release"
+	refresh      op = "refresh"
+	fetch        op = "fetch"
+	fetchProfile op = "fetch profile"
+	unsubscribe  op = "unsubscribe"
+	update       op = "update"
+	updateAll    op = "update all"
+)
+
+// What happens to the data.
+const (
+	change        op = "change"
+	changeOne     op = "change on one replica"
+	deleteProfile op = "delete profile"
+	deleteUser    op = "delete user"
+	backUp        op = "back up"
+	restore       op = "restore"
+)
+
+// What happens to a node.
+const (
+	inject      op = "inject"
+	cut         op = "cut"
+	down        op = "down"
+	silence     op = "silence, then resume"
+	blackHole   op = "silence, then cut"
+	restart     op = "restart"
+	forget      op = "forget subscriptions"
+	denyAll     op = "deny pulls"
+	denyWatch   op = "deny subscriptions"
+	reportLoad  op = "report overload"
+	lowCapacity op = "low capacity"
+)
+
+// step is one event. Only the fields that its op needs are used.
+type step struct {
+	gap time.Duration // since the step before; with 0 the two race
+	op  op
+
+	user      int
+	dataID    uint32
+	emergency bool
+	patience  time.Duration // the caller's deadline, if any
+
+	node    string
+	lasts   time.Duration
+	fault   userdbsim.Fault
+	restart userdbsim.RestartOptions
+	report  userdbsim.Report
+}
+
+func (s step) String() string {
+	switch s.op {
+	case inject:
+		return fmt.Sprintf("%s: for %v, %s", s.node, s.lasts, setFields(s.fault))
+	case restart:
+		return fmt.Sprintf("%s: restart %s", s.node, setFields(s.restart))
+	case reportLoad:
+		return fmt.Sprintf("%s: for %v, report %s", s.node, s.lasts, setFields(s.report))
+	case cut, forget, backUp, restore:
+		return fmt.Sprintf("%s: %s", s.node, s.op)
+	case down, silence, blackHole, denyAll, denyWatch, lowCapacity:
+		return fmt.Sprintf("%s: for %v, %s", s.node, s.lasts, s.op)
+	}
+	return fmt.Sprintf("%s %v %s", s.op, users[s.user], setFields(struct {
+		Profile   uint32
+		Emergency bool
+		Patience  time.Duration
+	}{s.dataID, s.emergency, s.patience}))
+}
+
+func (s *schedule) String() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s, %s, quiet %v, redirect usage %v, MaxBytes %d, watchdog %v, habits {%s}, first numbers %v\n",
+		s.access, s.storage, s.quiet, s.usage, s.maxBytes, s.watchdog, setFields(s.habits), s.first)
+	at := start
+	for _, st := range s.steps {
+		at += st.gap
+		fmt.Fprintf(&b, "%12v  %v\n", at, st)
+	}
+	return b.String()
+}
+
+// setFields describes the fields of a struct that are not zero.
+func setFields(v any) string {
+	var parts []string
+	for field, value := range reflect.ValueOf(v).Fields() {
+		if !value.IsZero() {
+			parts = append(parts, fmt.Sprintf("%s=%v", field.Name, value))
+		}
+	}
+	return strings.Join(parts, " ")
+}
