@@ -57,6 +57,9 @@ func AppendID(dst []byte, id string) ([]byte, error) {
 			out, problem = normalizeTel(out, body)
 		}
 	}
+	if n := len(out) - len(dst); problem == "" && n > MaxIDBytes { // an IPv6 host can grow
+		problem = fmt.Sprintf("has %d bytes in its normal form; the limit is %d", n, MaxIDBytes)
+	}
 	if problem != "" {
 		return dst, badID(id, problem)
 	}
