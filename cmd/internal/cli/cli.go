@@ -49,6 +49,7 @@ func Main(root *cobra.Command, classify func(error) int) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetErr(Escaping(os.Stderr))
 	root.SetFlagErrorFunc(suggestFlag)
+	plainSwitches(root)
 	c, err := root.ExecuteC()
 	if err == nil {
 		return 0

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"reflect"
 	"strings"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // Setting offers one key of a settings struct as a flag.
@@ -79,10 +81,10 @@ func kindOf(t reflect.Type) string {
 		return "bool"
 	case t.Kind() == reflect.Slice, t.Kind() == reflect.Map:
 		return "list"
-	case t.Kind() == reflect.String:
-		return "name"
+	case t.Kind() == reflect.String, t == reflect.TypeFor[mc.Service](), t == reflect.TypeFor[slog.Level]():
+		return "string"
 	}
-	return "value"
+	return "number"
 }
 
 // Apply sets the keys of the flags that were given.
@@ -95,6 +97,13 @@ func (f *Flags) Apply(r *settings.Reader, target any) error {
 		}
 	}
 	return nil
+}
+
+// plainSwitches makes the help show --json, where pflag would show --json[=true|false].
+func plainSwitches(root *cobra.Command) {
+	const noise = "[=true|false]"
+	cobra.AddTemplateFunc("plainSwitches", strings.NewReplacer(noise, strings.Repeat(" ", len(noise))).Replace)
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages", ".FlagUsages | plainSwitches"))
 }
 
 func suggestFlag(c *cobra.Command, err error) error {

@@ -118,6 +118,9 @@ func (p *pinger) lookUp(ctx context.Context) (string, error) {
 		return host + " is an address", nil
 	}
 	addresses, err := net.DefaultResolver.LookupHost(ctx, host)
+	if err == nil && len(addresses) == 0 {
+		err = fmt.Errorf("%s has no address", host)
+	}
 	return fmt.Sprintf("%s is %s", host, strings.Join(addresses, ", ")), err
 }
 

@@ -160,11 +160,11 @@ func (w *watcher) leave(ctx context.Context, c *mcclient.Client, asked []mc.User
 	return group.Wait()
 }
 
-// unsubscribe waits out an overload, for as long as ctx allows.
+// unsubscribe waits out an overload or an outage, for as long as ctx allows.
 func unsubscribe(ctx context.Context, c *mcclient.Client, u mc.User) error {
 	for {
 		err := c.Unsubscribe(ctx, u)
-		if !errors.Is(err, mcclient.ErrThrottled) && !errors.Is(err, mcclient.ErrTooBusy) {
+		if !errors.Is(err, mcclient.ErrThrottled) && !errors.Is(err, mcclient.ErrTooBusy) && !errors.Is(err, mcclient.ErrUnreachable) {
 			return err
 		}
 		select {

@@ -96,7 +96,10 @@ func (s *Scenario) complete(r *settings.Reader) error {
 	}
 	// The node that clients meet first gets Diameter's port, and the rest get free ones.
 	if entry := nodes[len(databases)%len(nodes)]; len(entry.Listen) == 0 {
-		entry.Listen = []string{"127.0.0.1"}
+		entry.Listen = []string{"127.0.0.1:3868"}
+		if entry.TLS.Cert != "" {
+			entry.Listen = []string{"127.0.0.1:5868"}
+		}
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 const (
 	maxValues        = 250_000
 	maxExpandedBytes = 16 * MaxBytes
+	maxKeyBytes      = 512 // which bounds the nesting
 	maxMergeDepth    = 16
 )
 
@@ -44,7 +45,7 @@ func (d *decoder) visit(n *yaml.Node, key string) (*yaml.Node, error) {
 		target = n.Alias
 	}
 	d.values++
-	if d.bytes += len(target.Value); d.values > maxValues || d.bytes > maxExpandedBytes {
+	if d.bytes += len(target.Value); d.values > maxValues || d.bytes > maxExpandedBytes || len(key) > maxKeyBytes {
 		return nil, d.fail(n, key, errExpansion)
 	}
 	return target, nil

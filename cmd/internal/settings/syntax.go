@@ -15,15 +15,14 @@ import (
 )
 
 var (
-	yamlError  = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	blankLine  = regexp.MustCompile(`(?m)^[ \t\x{A0}]+(#.*)?$`)
-	tabIndent  = regexp.MustCompile(`^[ -]*\t`)
-	lineEnding = regexp.MustCompile(`\r*\n|\r`)
+	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	blankLine = regexp.MustCompile(`(?m)^[ \t\x{A0}]+(#.*)?$`)
+	tabIndent = regexp.MustCompile(`^[ -]*\t`)
 )
 
 // parse returns a document's root, or nil if it is empty.
 func parse(name string, data []byte) (*yaml.Node, error) {
-	text := lineEnding.ReplaceAllString(strings.TrimRight(Text(data), "\x00\x1a"), "\n")
+	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(Text(data), "\x00\x1a"))
 	if json.Valid([]byte(text)) {
 		return parseJSON(text), nil
 	}

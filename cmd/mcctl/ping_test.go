@@ -1,0 +1,40 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/mcxprofile/mcxprofile/internal/testcert"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+func TestPingNamesTheStepThatFailed(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.mcctl("ping").Exits(0, "ok      name", "ok      connection", "skipped TLS", "ok      capabilities", "ok      pull")
+	r.mcctl("ping", "sip:nobody@example.org").Exits(3, "FAILED  pull")
+	r.mcctl("ping", "--realm", "elsewhere.example").Exits(6, "FAILED  pull", "Check --realm")
+	r.mcctl("ping", "-p", strings.Replace(r.URI(), "db1", "db2", 1), "--hosts", "db2.example.org=127.0.0.1").Exits(6, "FAILED  capabilities", "wrong identity")
+	r.mcctl("ping", "-p", "no..name").Exits(2, "--peer")
+	r.mcctl("ping", "-p", "nowhere.onion").With("GODEBUG=netdns=go").Exits(6, "FAILED  name") // never sent to DNS (RFC 7686)
+
+	silent := silentPort(t)
+	r.mcctl("ping", "-t", "1s", "-p", silent).Exits(6, "FAILED  capabilities", "no answer within 1s")
+	r.mcctl("ping", "-t", "1s", "-p", "aaas://"+silent).Exits(6, "FAILED  TLS")
+	r.Down()
+	r.mcctl("ping").Exits(6, "FAILED  connection", "the connection step failed")
+}
+
+func TestPingTellsTLSFailuresApart(t *testing.T) {
+	authority := testcert.New(t)
+	r := newRig(t, userdbsim.Config{TLS: authority.Config("db1.example.org")})
+	cert, key, ca := authority.Files("ops.example.org")
+	otherCert, otherKey, otherCA := testcert.New(t).Files("ops.example.org")
+	as := []string{"MCCTL_TLS_CERT=" + cert, "MCCTL_TLS_KEY=" + key, "MCCTL_TLS_CA=" + ca, "MCCTL_ORIGIN_HOST=ops.example.org"}
+
+	r.mcctl("ping", alice.ID).With(as...).Exits(0, "ok      TLS           TLS 1.3", "profile 1 version 1")
+	r.mcctl("ping", "--tls-ca", otherCA).With(as...).Exits(6, "FAILED  TLS", "unknown authority")
+	r.mcctl("ping", "--tls-cert", otherCert, "--tls-key", otherKey).With(as...).Exits(6, "FAILED  TLS", "The peer refused us")
+	r.mcctl("ping", "--origin-host", "other.example.org").With(as...).Exits(6, "FAILED  capabilities", "name in our certificate")
+	r.mcctl("ping", "--tls-key", otherKey).With(as...).Exits(2, "MCCTL_TLS_CERT")
+	r.mcctl("ping", "-p", strings.Replace(r.URI(), "aaas", "aaa", 1)).With(as...).Exits(2, "no peer would use TLS")
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"bufio"
+	"os"
+	"path/filepath"
+	"runtime"
+	"syscall"
+	"testing"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+func TestWatchTellsOfChangeDoubtStepBackAndRemoval(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	backup := r.Backup()
+	p := r.mcctl("watch", "--revalidate", "500ms", "--link-max-backoff", "100ms", alice.ID).Start()
+	p.Await("loaded")
+	r.put(alice, 1, inGroup(alice, 2))
+	p.Await(`(?s)changed.*--- profile 1, sequence 1\n\+\+\+ profile 1, sequence 2.*\n-[^\n]*group1@.*\n\+[^\n]*group2@`)
+	r.Down()
+	p.Await("STALE: ")
+	r.Restore(backup)
+	if err := r.Up(); err != nil {
+		t.Fatal(err)
+	}
+	p.Await("stepped back")
+	r.Delete(alice)
+	p.Await("removed")
+	p.Signal(os.Interrupt).Exits(0)
+}
+
+func TestWatchUnsubscribesOnASignal(t *testing.T) {
+	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
+		t.Run(signal.String(), func(t *testing.T) {
+			r := newRig(t, userdbsim.Config{})
+			p := r.mcctl("watch", "--json", alice.ID).Start()
+			p.Await(`^\{.*"events":\["loaded"\].*\}\n`)
+			if len(r.Subscribers(alice)) != 1 {
+				t.Fatal("watch has not subscribed")
+			}
+			r.inject(userdbsim.Fault{Result: mc.ResultTooBusy, Times: 2})
+			p.Signal(signal).Exits(0)
+			r.hasNoSubscription()
+		})
+	}
+}
+
+func TestWatchUnsubscribesWhenItsPipeCloses(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	p := r.mcctl("watch", alice.ID)
+	p.Stdout = nil
+	pipe, err := p.StdoutPipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	p.Start()
+	if _, err := bufio.NewReader(pipe).ReadString('\n'); err != nil {
+		t.Fatal(err)
+	}
+	pipe.Close()
+	if runtime.GOOS != "linux" {
+		r.put(alice, 1, inGroup(alice, 2)) // it may take a write to find out
+	}
+	p.Exits(0)
+	r.hasNoSubscription()
+}
+
+func TestWatchThatCannotStartLeavesNoSubscription(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.mcctl("watch", alice.ID, "sip:nobody@example.org").Exits(3)
+	r.hasNoSubscription()
+
+	r.inject(userdbsim.Fault{Answer: true, Result: mc.ResultUnableToComply, Times: 1})
+	r.mcctl("watch", alice.ID).Exits(4)
+	r.hasNoSubscription()
+}
+
+func TestWatchComparesAServersSnapshotAndLeavesItAlone(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	snapshot := filepath.Join(t.TempDir(), "snapshot")
+	server, err := mcclient.New(mcclient.Config{
+		OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: r.Realm(),
+		Peers: r.URIs(), Hosts: r.Hosts(), SnapshotFile: snapshot,
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := server.Get(t.Context(), alice); err != nil || server.Close() != nil {
+		t.Fatal("no snapshot:", err)
+	}
+	before, _ := os.ReadFile(snapshot)
+	r.ForgetSubscriptions()
+	r.put(alice, 1, inGroup(alice, 2))
+
+	p := r.mcctl("watch", "--snapshot-file", snapshot).Start()
+	p.Await(`\n\+.*group2@`)
+	p.Signal(os.Interrupt).Exits(0)
+	r.hasNoSubscription()
+	if after, err := os.ReadFile(snapshot); err != nil || string(after) != string(before) {
+		t.Errorf("the snapshot has changed: %v", err)
+	}
+}
