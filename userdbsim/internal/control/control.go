@@ -17,6 +17,7 @@ const (
 	minShare      = 0.01 // no report stops all traffic, for only an answer can end one
 	gentleGain    = 0.3  // the part of an error that is corrected when it may be chance
 	rateFloor     = 0.9  // of an even share; a lower rate would only punish the clients that comply
+	stopShort     = 1.2  // a deep cut aims this much too high, since its count is partly chance
 	maxClients    = 4096
 )
 
@@ -118,6 +119,9 @@ func (c *Controller) adjust(wanted, expected float64, queued int, elapsed time.D
 	// Too little traffic wastes capacity, while too much is only refused, and may be
 	// a backlog that the clients admitted before the report. So cuts are the slower.
 	if wanted-c.load > chance || c.calm > 2 || c.excess > 2 {
+		if c.excess > 0 {
+			factor *= stopShort
+		}
 		c.excess = 0
 		c.settle()
 	} else {
