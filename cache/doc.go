@@ -39,8 +39,9 @@
 //  5. When unsure, ask: any other notification is accepted but not applied, and
 //     the user is in doubt. A stranger's is refused and changes nothing.
 //  6. Refusing a notification ends the subscription (6.2.3.2), perhaps after our
-//     next subscribe. So a subscription made soon after a refusal, or after an
-//     unsubscribe of uncertain fate, is made again, twice.
+//     next subscribe. So a subscription made within [Config.Settle] of a
+//     refusal, or of an unsubscribe of uncertain fate, is made again: once
+//     [Config.RequestTimeout] has passed since then, and once Settle has.
 //  7. Doubt falls on all of a database's users or on one; see [Doubt]. Users in
 //     doubt are pulled again unasked, held ones first.
 //  8. Only a fresh pull ends doubt or steps back. For [Config.Settle] after a

@@ -25,7 +25,7 @@ func (c *Cache) noteHazard(id string) {
 // must be made again, or 0 if nothing threatens it.
 func (c *Cache) remakeAt(e *entry, sent instant) instant {
 	if c.hazards.slots != nil {
-		if at := *c.hazardSlot(e.id); at != 0 && sent < at+c.cfg.RequestTimeout {
+		if at := *c.hazardSlot(e.id); at != 0 && sent < at+max(c.cfg.RequestTimeout, c.cfg.Settle) {
 			e.hazard = at
 		}
 	}

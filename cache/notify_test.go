@@ -189,6 +189,18 @@ func TestSubscriptionMadeSoonAfterAHazardIsMadeAgainTwice(t *testing.T) {
 	}
 }
 
+func TestSubscriptionMadeWhileARefusalMayStillLandIsMadeAgain(t *testing.T) {
+	run(t, cache.Config{RequestTimeout: time.Second}, func(r *rig) {
+		r.notifyWants(mc.ResultUserUnknown, cache.Notification{User: alice, Host: db1, Profiles: []mc.Profile{v(1)}})
+		time.Sleep(5 * time.Second)
+		r.load(alice, v(1))
+		r.pullAfter(25 * time.Second).answer(v(2))
+		r.has(alice, cache.NoDoubt, v(2))
+		time.Sleep(10 * time.Minute)
+		r.pulls(0)
+	})
+}
+
 func TestFloodOfUnclearNotificationsCostsPullsAtABoundedPace(t *testing.T) {
 	run(t, cache.Config{}, func(r *rig) {
 		r.load(alice, v(5))
