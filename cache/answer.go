@@ -27,6 +27,10 @@ func (c *Cache) takeOutcome(p *Pull, o *Outcome) {
 		if o.Err == nil {
 			p.view = c.passOn(p, o)
 		}
+		// Reads may have joined the pull after news that its answer lacks.
+		if o.Err == nil && p.Subscribe && !p.HasDataID && (!fresh || e.traffic.crossedSince(p.sent)) {
+			p.view.doubt, p.view.age = DoubtAnswer, c.now()-p.sentAt
+		}
 	case o.Err != nil || s == nil:
 		c.takeFailure(p, o, s, fresh)
 	case p.HasDataID:

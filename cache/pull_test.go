@@ -247,3 +247,33 @@ func TestCloseFailsWaitingCalls(t *testing.T) {
 		r.get(bob).fails(cache.ErrClosed)
 	})
 }
+
+func TestReadThatSharesAnOvertakenPullIsStaleThoughTheUserWasUnsubscribed(t *testing.T) {
+	for name, overtake := range map[string]func(*rig){
+		"notification": func(r *rig) { r.notify(alice, v(2)) },
+		"lost link":    (*rig).loseLink,
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, cache.Config{}, func(r *rig) {
+				r.get(alice)
+				pull := r.pull()
+				overtake(r)
+				late := r.get(alice)
+				r.start(r.unsubscribe, alice, ordinary)
+				pull.answer(v(1))
+				late.gives(cache.DoubtAnswer, v(1))
+			})
+		})
+	}
+}
+
+func TestReadWhosePullFailsGetsWhatAnotherPullLoaded(t *testing.T) {
+	run(t, cache.Config{}, func(r *rig) {
+		read := r.get(alice)
+		lost := r.pull()
+		r.start(r.Refresh, alice, ordinary)
+		r.pull().answer(v(1))
+		lost.end(cache.Outcome{Err: errDown, Unanswered: true})
+		read.gives(cache.NoDoubt, v(1))
+	})
+}

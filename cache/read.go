@@ -79,6 +79,7 @@ func (c *Cache) Get(ctx context.Context, u mc.User, ask Ask) (View, error) {
 			r.giveUp = true
 		case step.tooStale && c.has(key):
 			return View{}, fmt.Errorf("%w: %w", ErrTooStale, p.err)
+		case r.round < maxRounds && c.has(key): // another pull has loaded the user meanwhile
 		default:
 			return View{}, p.err
 		}
