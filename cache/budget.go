@@ -3,6 +3,7 @@ package cache
 import (
 	"fmt"
 	"math/bits"
+	"runtime"
 	"slices"
 
 	"github.com/dgraph-io/ristretto/v2"
@@ -133,13 +134,14 @@ func (c *Cache) balance() (more bool) {
 	// holds have taken their room, let in a probe that outranks them all.
 	for try := 0; b.judge.RemainingCost() < 0 && try < maxProbes; try++ {
 		b.touch(probeKey, 64)
+		runtime.Gosched() // touches are counted by a goroutine that Wait does not wait for
 		b.judge.Set(probeKey, struct{}{}, 0)
 		b.judge.Del(probeKey)
 		b.judge.Wait()
 	}
 	c.evict(b.evicted)
 	b.evicted = b.evicted[:0]
-	return more
+	return more || b.judge.RemainingCost() < 0
 }
 
 // takeOffers returns the next batch, and the room for unheld users; or no room,
