@@ -1,0 +1,243 @@
+package main
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+)
+
+type options struct {
+	scenario          scenario
+	duration, timeout time.Duration
+	rate              float64
+	zipf              float64 // the exponent, or 0 for uniform
+	priorities        mix[mc.Priority]
+	updates           float64
+	maxPending        int
+	seed              uint64
+
+	people population
+	warm   float64
+
+	client mcclient.Config // it has no Peers if the database is embedded
+
+	capacity, changes float64
+	serviceTime       time.Duration
+	profileBytes      int
+
+	jsonFile, plotFile string
+}
+
+func (o *options) outside() bool { return len(o.client.Peers) > 0 }
+
+// words holds the flags that are turned into options once all are known.
+type words struct {
+	scenario, distribution, services, priorities string
+	idPattern, idFile                            string
+	users, firstUser                             int
+	cert, key, ca                                string
+	allowUpdates                                 bool
+}
+
+func (o *options) flags(w *words) *flag.FlagSet {
+	f := flag.NewFlagSet("mcload", flag.ContinueOnError)
+	f.StringVar(&w.scenario, "scenario", "steady", "one of "+scenarioNames())
+	f.DurationVar(&o.duration, "duration", time.Minute, "how long calls arrive")
+	f.Float64Var(&o.rate, "rate", 1000, "calls a second in normal times")
+	f.StringVar(&w.distribution, "distribution", "zipf", "how users are chosen: zipf or uniform")
+	f.Float64Var(&o.zipf, "zipf", 1.1, "Zipf's exponent, above 1")
+	f.StringVar(&w.services, "services", "mcptt=70,mcvideo=10,mcdata=20", "services and their weights")
+	f.StringVar(&w.priorities, "priorities", "0=2,5=8,unmarked=90", "DRMP levels and their weights; 0 is an emergency")
+	f.Float64Var(&o.updates, "updates", 0.01, "the share of calls that are updates; none go to a -peer without -allow-updates")
+	f.DurationVar(&o.timeout, "timeout", 5*time.Second, "how long a caller waits")
+	f.IntVar(&o.maxPending, "max-pending", 10_000, "calls of one priority that may be waiting; more count as overflow")
+	f.Uint64Var(&o.seed, "seed", 1, "decides the arrivals")
+
+	f.IntVar(&w.users, "users", 100_000, "how many IDs there are; each has every service of -services")
+	f.StringVar(&w.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number")
+	f.IntVar(&w.firstUser, "first-user", 0, "the number of the first ID")
+	f.StringVar(&w.idFile, "ids", "", "a `file` of IDs, one on each line and the busiest first, in place of -id-pattern")
+	f.Float64Var(&o.warm, "warm", 0.1, "the share of the IDs that are on shift, and held before the run")
+	f.Int64Var(&o.client.MaxBytes, "max-bytes", 1<<30, "the client's MaxBytes")
+	f.Float64Var(&o.client.ResyncRate, "resync-rate", 1000, "the client's ResyncRate")
+
+	f.Float64Var(&o.capacity, "capacity", 2000, "simulator: requests a second; 0 is unlimited")
+	f.DurationVar(&o.serviceTime, "service-time", time.Millisecond, "simulator: the time that a request takes")
+	f.Float64Var(&o.changes, "changes", 20, "simulator: profiles that others change each second")
+	f.IntVar(&o.profileBytes, "profile-bytes", 4096, "simulator: the size of a profile")
+
+	f.Func("peer", "the Diameter `URI` of an outside database or agent; may be repeated", func(uri string) error {
+		o.client.Peers = append(o.client.Peers, uri)
+		return nil
+	})
+	o.client.Hosts = map[string]string{}
+	f.Func("host", "outside: `name=address`, in place of DNS; may be repeated", func(pair string) error {
+		name, address, ok := strings.Cut(pair, "=")
+		if !ok {
+			return errors.New("write it as db1.example.org=127.0.0.1")
+		}
+		o.client.Hosts[name] = address
+		return nil
+	})
+	f.StringVar(&o.client.DestinationRealm, "realm", "example.org", "outside: Destination-Realm")
+	f.StringVar(&o.client.DestinationHost, "destination-host", "", "outside: Destination-Host")
+	f.StringVar(&o.client.OriginHost, "origin-host", "", "outside: Origin-Host, which no server may be using (default a random one)")
+	f.StringVar(&o.client.OriginRealm, "origin-realm", "", "outside: Origin-Realm (default -realm)")
+	f.StringVar(&w.cert, "tls-cert", "", "outside: our certificate, as a PEM `file`")
+	f.StringVar(&w.key, "tls-key", "", "outside: its key, as a PEM `file`")
+	f.StringVar(&w.ca, "tls-ca", "", "outside: the authorities to trust, as a PEM `file` (default the system's)")
+	f.BoolVar(&w.allowUpdates, "allow-updates", false, "outside: send updates, which write a profile back unchanged")
+
+	f.StringVar(&o.jsonFile, "json", "", "write the report as JSON to this `file`, or to standard output if it is -")
+	f.StringVar(&o.plotFile, "plot", "", "draw the run in this .png, .svg or .pdf `file`")
+	return f
+}
+
+// parse checks all that it can before any load is offered.
+func parse(args []string, help io.Writer) (o *options, err error) {
+	o, w := new(options), new(words)
+	f := o.flags(w)
+	f.SetOutput(io.Discard)
+	if err := f.Parse(args); errors.Is(err, flag.ErrHelp) {
+		f.SetOutput(help)
+		f.Usage()
+		return nil, err
+	} else if err != nil {
+		return nil, fmt.Errorf("%w; see -help", err)
+	}
+	if f.NArg() > 0 {
+		return nil, fmt.Errorf("unexpected argument %q; see -help", f.Arg(0))
+	}
+	given := map[string]bool{}
+	f.Visit(func(set *flag.Flag) {
+		given[set.Name] = true
+		if o.outside() && strings.HasPrefix(set.Usage, "simulator:") {
+			err = fmt.Errorf("-%s is for the embedded simulator; remove it, or -peer", set.Name)
+		} else if !o.outside() && strings.HasPrefix(set.Usage, "outside:") {
+			err = fmt.Errorf("-%s is for an outside database; add -peer", set.Name)
+		}
+	})
+	if err := errors.Join(err, o.checkRanges(w)); err != nil {
+		return nil, err
+	}
+
+	if o.outside() && !w.allowUpdates {
+		if given["updates"] && o.updates > 0 {
+			return nil, errors.New("-updates would write to an outside database; add -allow-updates if you mean it")
+		}
+		o.updates = 0
+	}
+	switch strings.ToLower(w.distribution) {
+	case "zipf":
+	case "uniform":
+		o.zipf = 0
+	default:
+		return nil, fmt.Errorf("-distribution is %q; choose zipf or uniform", w.distribution)
+	}
+	if w.idFile != "" && (given["users"] || given["id-pattern"] || given["first-user"]) {
+		return nil, errors.New("-ids names the users; remove -users, -id-pattern and -first-user")
+	}
+	if o.scenario, err = findScenario(w.scenario); err != nil {
+		return nil, err
+	}
+	if o.priorities, err = parseMix[mc.Priority](w.priorities); err != nil {
+		return nil, fmt.Errorf("-priorities: %w", err)
+	}
+	if o.people.services, err = parseMix[mc.Service](w.services); err != nil {
+		return nil, fmt.Errorf("-services: %w", err)
+	}
+	if w.idFile != "" {
+		o.people.ids, err = readIDs(w.idFile)
+	} else {
+		o.people.ids, err = numberIDs(w.idPattern, w.firstUser, w.users)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if o.client.TLS, err = w.loadTLS(); err != nil {
+		return nil, err
+	}
+	return o, o.checkOutputs()
+}
+
+func (o *options) checkRanges(w *words) error {
+	return errors.Join(
+		between("duration", o.duration, 100*time.Millisecond, 7*24*time.Hour),
+		between("timeout", o.timeout, time.Millisecond, 10*time.Minute),
+		between("service-time", o.serviceTime, 0, time.Minute),
+		between("rate", o.rate, 0.01, 500_000),
+		between("zipf", o.zipf, 1.001, 10),
+		between("updates", o.updates, 0, 1),
+		between("warm", o.warm, 0, 1),
+		between("capacity", o.capacity, 0, 900_000),
+		between("changes", o.changes, 0, 100_000),
+		between("max-pending", o.maxPending, 1, 1_000_000),
+		between("users", w.users, 1, maxIDs),
+		between("first-user", w.firstUser, 0, 2_000_000_000),
+		between("profile-bytes", o.profileBytes, 1500, mc.MaxProfileBytes),
+	)
+}
+
+func between[T int | float64 | time.Duration](name string, value, least, most T) error {
+	if value >= least && value <= most {
+		return nil
+	}
+	return fmt.Errorf("-%s is %v; give %v to %v", name, value, least, most)
+}
+
+func (w *words) loadTLS() (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if w.cert != "" || w.key != "" {
+		pair, err := tls.LoadX509KeyPair(w.cert, w.key)
+		if err != nil {
+			return nil, fmt.Errorf("-tls-cert and -tls-key must both name PEM files: %w", err)
+		}
+		config.Certificates = append(config.Certificates, pair)
+	}
+	if w.ca != "" {
+		authorities, err := os.ReadFile(w.ca)
+		if err != nil {
+			return nil, fmt.Errorf("-tls-ca: %w", err)
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("-tls-ca: %s holds no PEM certificate", w.ca)
+		}
+	}
+	return config, nil
+}
+
+func plotFormat(name string) string {
+	return strings.ToLower(strings.TrimPrefix(filepath.Ext(name), "."))
+}
+
+// checkOutputs finds now what would otherwise lose a long run's figures.
+func (o *options) checkOutputs() error {
+	if o.plotFile != "" && !slices.Contains([]string{"png", "svg", "pdf"}, plotFormat(o.plotFile)) {
+		return fmt.Errorf("-plot is %q; name a .png, .svg or .pdf file", o.plotFile)
+	}
+	for _, name := range []string{o.jsonFile, o.plotFile} {
+		if name == "" || name == "-" {
+			continue
+		}
+		_, absent := os.Lstat(name)
+		f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o666)
+		if err != nil {
+			return fmt.Errorf("the report could not be saved: %w", err)
+		}
+		if f.Close(); absent != nil {
+			os.Remove(name)
+		}
+	}
+	return nil
+}

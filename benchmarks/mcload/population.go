@@ -1,0 +1,125 @@
+package main
+
+import (
+	"bufio"
+	"encoding"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+const maxIDs = 10_000_000
+
+// population numbers the users: each ID in turn, with each service.
+type population struct {
+	ids      []string
+	services mix[mc.Service]
+}
+
+// first returns the number of the given ID's first user.
+func (p *population) first(id int) int { return id * len(p.services.values) }
+
+func (p *population) size() int { return p.first(len(p.ids)) }
+
+func (p *population) user(n int) mc.User {
+	services := p.services.values
+	return mc.User{Service: services[n%len(services)], ID: p.ids[n/len(services)]}
+}
+
+func numberIDs(pattern string, first, count int) ([]string, error) {
+	verbs := regexp.MustCompile(`%(0[1-9][0-9]?)?d`).FindAllStringIndex(pattern, -1)
+	if len(verbs) != 1 {
+		return nil, fmt.Errorf("-id-pattern is %q; it needs one %%d, as in sip:user%%d@example.org", pattern)
+	}
+	before, verb, after := pattern[:verbs[0][0]], pattern[verbs[0][0]:verbs[0][1]], pattern[verbs[0][1]:]
+	if _, err := mc.NormalizeID(before + fmt.Sprintf(verb, first) + after); err != nil {
+		return nil, fmt.Errorf("-id-pattern: %w", err)
+	}
+	ids := make([]string, count)
+	for i := range ids {
+		ids[i] = before + fmt.Sprintf(verb, first+i) + after
+	}
+	return ids, nil
+}
+
+// readIDs reads an ID from each line that is not blank or a comment.
+func readIDs(name string) (ids []string, err error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return nil, fmt.Errorf("-ids: %w", err)
+	}
+	defer f.Close()
+	lines := bufio.NewScanner(transform.NewReader(f, unicode.BOMOverride(transform.Nop)))
+	for n := 1; lines.Scan(); n++ {
+		id := strings.Trim(strings.TrimSpace(lines.Text()), "\uFEFF\x1a\"")
+		if id == "" || id[0] == '#' {
+			continue
+		}
+		if _, err := mc.NormalizeID(id); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w; save one ID on each line, in UTF-8", name, n, err)
+		}
+		if ids = append(ids, id); len(ids) > maxIDs {
+			return nil, fmt.Errorf("%s has more than %d IDs", name, maxIDs)
+		}
+	}
+	if err := lines.Err(); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if len(ids) == 0 {
+		return nil, fmt.Errorf("%s has no IDs; write one on each line", name)
+	}
+	return ids, nil
+}
+
+// mix is a choice among values, by weight.
+type mix[T comparable] struct {
+	values []T
+	sums   []float64 // of the weights so far
+}
+
+// parseMix reads the like of "mcptt=3,mcdata=1". A value alone has weight 1.
+func parseMix[T comparable, P interface {
+	*T
+	encoding.TextUnmarshaler
+}](text string) (m mix[T], err error) {
+	sum := 0.0
+	for item := range strings.SplitSeq(text, ",") {
+		name, number, weighted := strings.Cut(item, "=")
+		var value T
+		if err := P(&value).UnmarshalText([]byte(strings.TrimSpace(name))); err != nil {
+			return m, err
+		}
+		weight := 1.0
+		if weighted {
+			if weight, err = strconv.ParseFloat(strings.TrimSpace(number), 64); err != nil || !(weight >= 0 && weight <= 1e9) {
+				return m, fmt.Errorf("the weight in %q must be a number, 0 or more", item)
+			}
+		}
+		if slices.Contains(m.values, value) {
+			return m, fmt.Errorf("%v is listed twice", value)
+		}
+		if sum += weight; weight > 0 {
+			m.values, m.sums = append(m.values, value), append(m.sums, sum)
+		}
+	}
+	if sum == 0 {
+		return m, errors.New("every weight is 0")
+	}
+	return m, nil
+}
+
+// choose returns an index into m.values.
+func (m mix[T]) choose(dice *rand.Rand) int {
+	i, _ := slices.BinarySearch(m.sums, dice.Float64()*m.sums[len(m.sums)-1])
+	return i
+}
