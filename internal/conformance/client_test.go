@@ -41,7 +41,7 @@ func newBench(t *testing.T, adjust ...func(*mcclient.Config)) *bench {
 		Peers: []string{"aaa://" + databaseHost + ";transport=tcp"},
 		Hosts: map[string]string{databaseHost: listener.Addr().String()},
 
-		RequestTimeout: time.Minute,
+		RequestTimeout: time.Minute, MaxBytes: 16 << 20,
 	}
 	for _, f := range adjust {
 		f(&cfg)

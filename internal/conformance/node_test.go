@@ -22,6 +22,9 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
+// patience bounds each wait, so that a message that never comes fails its own row.
+const patience = 20 * time.Second
+
 // The two realms differ, so that neither can pass for the other.
 const (
 	databaseRealm = "example.org"
@@ -120,7 +123,7 @@ func receive[T any](t *testing.T, what string, from <-chan T) T {
 	select {
 	case v := <-from:
 		return v
-	case <-time.After(20 * time.Second):
+	case <-time.After(patience):
 		t.Fatalf("no %s came", what)
 		panic("unreachable")
 	}

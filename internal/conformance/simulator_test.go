@@ -56,7 +56,7 @@ func (l *lab) address() string {
 func (l *lab) connect(host string) *node {
 	n := newNode(l.t, host, serverRealm, databaseHost, databaseRealm)
 	client := &sm.Client{
-		Handler: n.machine(), Dict: n.parser, RetransmitInterval: 20 * time.Second,
+		Handler: n.machine(), Dict: n.parser, RetransmitInterval: patience,
 		VendorSpecificApplicationID: avps{vendorApplication(application)},
 	}
 	var err error
