@@ -47,7 +47,7 @@ func survivesText[T comparable, P text[T]](t *testing.T, v T) {
 }
 
 func TestServiceAsText(t *testing.T) {
-	reads(t, map[string]mc.Service{"mcptt": mc.MCPTT, "MCVIDEO": mc.MCVideo, " MCData\r\n": mc.MCData})
+	reads(t, map[string]mc.Service{"mcptt": mc.MCPTT, "MCVIDEO": mc.MCVideo, "\tMCData\r\n": mc.MCData})
 	refuses(t, mc.MCData, "use mcptt, mcvideo or mcdata", "", "ptt", "1", "Service(0)")
 	for _, s := range mc.Services() {
 		survivesText(t, s)
@@ -60,7 +60,7 @@ func TestServiceAsText(t *testing.T) {
 }
 
 func TestPriorityAsText(t *testing.T) {
-	reads(t, map[string]mc.Priority{"0": mc.DRMP(0), " 15\r\n": mc.DRMP(15), "Unmarked": {}})
+	reads(t, map[string]mc.Priority{"0": mc.DRMP(0), "\t15\r\n": mc.DRMP(15), "Unmarked": {}})
 	refuses(t, mc.DRMP(3), "0 (highest) to 15 (lowest)", "", "-1", "16", "256", "1.0", "high")
 	for level := -1; level < mc.PriorityLevels; level++ {
 		survivesText(t, mc.DRMP(level))
@@ -71,7 +71,7 @@ func TestResultAsText(t *testing.T) {
 	reads(t, map[string]mc.Result{
 		"DIAMETER_ERROR_USER_UNKNOWN": mc.ResultUserUnknown,
 		"error_user_unknown":          mc.ResultUserUnknown,
-		" user-unknown\r\n":           mc.ResultUserUnknown,
+		"\tuser-unknown\r\n":          mc.ResultUserUnknown,
 		"3gpp:5001":                   mc.ResultUserUnknown,
 		"10415:5001":                  mc.ResultUserUnknown,
 		"base:5001":                   mc.ResultAVPUnsupported,

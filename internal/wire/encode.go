@@ -25,7 +25,8 @@ func Append(dst []byte, m *Message) ([]byte, error) {
 	h.Error = h.Error || !h.Request && m.Result.ProtocolError()
 
 	w := writers.Get().(*writer)
-	w.buf, w.limit = append(dst, make([]byte, headerLen)...), len(dst)+MaxMessageBytes
+	w.buf, w.limit = dst, len(dst)+MaxMessageBytes
+	w.buf = append(w.buf, make([]byte, headerLen)...)
 	for _, r := range h.grammar().rules {
 		w.field(r.kind, m)
 	}
@@ -82,7 +83,7 @@ func (w *writer) field(k kind, m *Message) {
 	case authSessionState:
 		w.uint32(k, noStateMaintained)
 	case originStateID:
-		w.uint32If(m.OriginStateID != 0, k, m.OriginStateID)
+		w.stateID(m)
 	case disconnectCause:
 		w.uint32(k, uint32(m.DisconnectCause))
 	case userDataID:
@@ -150,6 +151,17 @@ func (w *writer) priority(m *Message) {
 	}
 	o := w.openOptional(drmp, m)
 	w.buf = binary.BigEndian.AppendUint32(w.buf, uint32(m.Priority.Level()))
+	w.close(o)
+}
+
+// stateID clears M outside the base protocol. TS 29.283's commands do not name
+// this AVP, and Erlang/OTP refuses an unnamed one that has M (RFC 6733 1.3.4).
+func (w *writer) stateID(m *Message) {
+	if m.OriginStateID == 0 {
+		return
+	}
+	o := w.openHeader(definitions[originStateID].code, 0, m.Application == AppBase)
+	w.buf = binary.BigEndian.AppendUint32(w.buf, m.OriginStateID)
 	w.close(o)
 }
 

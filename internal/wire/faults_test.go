@@ -175,7 +175,7 @@ func TestUnknownCommandIsAnsweredWithItsSessionAndProxies(t *testing.T) {
 
 func TestBytesThatAreNotOneMessageAreRefused(t *testing.T) {
 	good := notification()
-	for n := range len(good) {
+	for n := range good {
 		if _, f := decode(good[:n]); f == nil || f.Result != mc.ResultInvalidMessageLength {
 			t.Errorf("the first %d bytes: %v", n, f)
 		}

@@ -120,12 +120,13 @@ func passOn(t *testing.T, m wire.Message) {
 // message that both accept, and that go-diameter accepts what we then write.
 func FuzzAgainstGoDiameter(f *testing.F) {
 	addMessages(f)
+	f.Add(frame(hE, pull, 4, host, realm, num(268, fM, 3007)))
 	dictionary := dictionary(f)
 	f.Fuzz(func(t *testing.T, b []byte) {
 		b = framed(b)
 		m, fault := decode(b)
-		if fault != nil {
-			return
+		if fault != nil || m.Application != 0 && m.Application != app {
+			return // go-diameter has no types for an error answer of another application
 		}
 		if theirs, err := goDiameterReads(b, dictionary); err == nil {
 			agree(t, m, theirs)

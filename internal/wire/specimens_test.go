@@ -48,7 +48,7 @@ func applicationSpecimens() []specimen {
 			}),
 			frame(hR|hP|hT, pull, app, session, num(301, fM, 0), stateless, host, realm, toHost, toRealm, avp(628, fV|fM, features),
 				aliceAVP, dataID(1), num(4504, fV|fM, 1), num(4510, fV|fM, 0), avp(621, fM, avp(622, 0, u64(5))),
-				num(278, fM, 9), vendorAVP(77, fV, 99, []byte{1}), proxy, str(282, fM, "a.example"), str(282, fM, "b.example")),
+				num(278, 0, 9), vendorAVP(77, fV, 99, []byte{1}), proxy, str(282, fM, "a.example"), str(282, fM, "b.example")),
 		},
 		{
 			"pull request for a peer without the options",
