@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
 type options struct {
@@ -32,9 +33,10 @@ type options struct {
 
 	client mcclient.Config // it has no Peers if the database is embedded
 
-	capacity, changes float64
-	serviceTime       time.Duration
-	profileBytes      int
+	capacity, changes   float64
+	algorithm           userdbsim.Algorithm
+	serviceTime         time.Duration
+	queue, profileBytes int
 
 	jsonFile, plotFile string
 }
@@ -73,6 +75,8 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.Float64Var(&o.client.ResyncRate, "resync-rate", 1000, "the client's ResyncRate")
 
 	f.Float64Var(&o.capacity, "capacity", 2000, "simulator: requests a second; 0 is unlimited")
+	f.IntVar(&o.queue, "queue", 100, "simulator: requests that may wait; it reports overload as this fills")
+	f.TextVar(&o.algorithm, "algorithm", userdbsim.Rate, "simulator: how it reports overload, by `name`: rate or loss")
 	f.DurationVar(&o.serviceTime, "service-time", time.Millisecond, "simulator: the time that a request takes")
 	f.Float64Var(&o.changes, "changes", 20, "simulator: profiles that others change each second")
 	f.IntVar(&o.profileBytes, "profile-bytes", 4096, "simulator: the size of a profile")
@@ -181,6 +185,7 @@ func (o *options) checkRanges(w *words) error {
 		between("updates", o.updates, 0, 1),
 		between("warm", o.warm, 0, 1),
 		between("capacity", o.capacity, 0, 900_000),
+		between("queue", o.queue, 1, 100_000),
 		between("changes", o.changes, 0, 100_000),
 		between("max-pending", o.maxPending, 1, 1_000_000),
 		between("users", w.users, 1, maxIDs),

@@ -58,11 +58,13 @@ func (r *report) writePlot(w io.Writer, format string) error {
 		return percent
 	})
 	served.Y.Min, served.Y.Max = 0, 104
-	served.Y.Tick.Marker = ticks(0, 25, 50, 75, 100)
 	r.drawPriorities(latency, func(p point) float64 { return max(p.P99, 0.01) })
-	latency.Y.Scale, latency.Y.Tick.Marker = plot.LogScale{}, ticks(0.01, 0.1, 1, 10, 100, 1e3, 1e4, 1e5, 1e6)
-	decade := func(round func(float64) float64, y float64) float64 { return math.Pow(10, round(math.Log10(y))) }
-	latency.Y.Min, latency.Y.Max = decade(math.Floor, min(latency.Y.Min, 1)), decade(math.Ceil, max(latency.Y.Max, 10))
+	var decades []float64
+	for n := math.Floor(math.Log10(min(latency.Y.Min, 1))); n <= math.Ceil(math.Log10(max(latency.Y.Max, 10))); n++ {
+		decades = append(decades, math.Pow10(int(n)))
+	}
+	latency.Y.Scale, latency.Y.Tick.Marker = plot.LogScale{}, ticks(decades...)
+	latency.Y.Min, latency.Y.Max = decades[0], decades[len(decades)-1]
 
 	page, err := draw.NewFormattedCanvas(width, height, format)
 	if err != nil {
@@ -74,7 +76,6 @@ func (r *report) writePlot(w io.Writer, format string) error {
 	tiles := draw.Tiles{Rows: 3, Cols: 1, PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: legendWidth, PadY: 2 * margin}
 	areas := plot.Align([][]*plot.Plot{{calls.Plot}, {served.Plot}, {latency.Plot}}, tiles, draw.New(page))
 	for i, p := range []*panel{calls, served, latency} {
-		p.X.Min, p.X.Max = 0, max(r.Seconds, 0.001)
 		p.Draw(areas[i][0])
 		beside := p.DataCanvas(areas[i][0])
 		beside.Min.X, beside.Max.X = width-legendWidth+margin, width
@@ -86,15 +87,32 @@ func (r *report) writePlot(w io.Writer, format string) error {
 
 func ticks(values ...float64) (list plot.ConstantTicks) {
 	for _, v := range values {
-		list = append(list, plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'f', -1, 64)})
+		list = append(list, plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'f', -1, 32)})
 	}
 	return list
+}
+
+// roundTicks marks up to eight steps from 0, of 1, 2 or 5 times a power of ten.
+func roundTicks(_, most float64) []plot.Tick {
+	step := math.Pow(10, math.Floor(math.Log10(most/8)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if most/step > 8 {
+			step *= factor
+		}
+	}
+	var values []float64
+	for n := 0.0; n*step <= most; n++ {
+		values = append(values, n*step)
+	}
+	return ticks(values...)
 }
 
 func (r *report) newPanel(title, unit string) *panel {
 	p := &panel{plot.New(), plot.NewLegend()}
 	p.Title.Text, p.Y.Label.Text, p.Title.Padding = title, unit, 6
 	p.X.Padding, p.Y.Padding = 0, 0
+	p.X.Min, p.X.Max, p.X.Tick.Marker = 0, max(r.Seconds, 0.001), plot.TickerFunc(roundTicks)
+	p.Y.Tick.Marker = plot.TickerFunc(roundTicks)
 	p.legend.Top, p.legend.Left, p.legend.Padding = true, true, 3
 	sans := font.Font{Typeface: "Liberation", Variant: "Sans", Size: 11}
 	for _, style := range []*draw.TextStyle{&p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &p.legend.TextStyle} {

@@ -52,7 +52,7 @@ func (s *simulator) String() string {
 
 // limit is left until the cache is warm, to keep the start short.
 func (s *simulator) limit() error {
-	return s.SetCapacity(userdbsim.Capacity{PerSecond: s.o.capacity, ServiceTime: s.o.serviceTime})
+	return s.SetCapacity(userdbsim.Capacity{PerSecond: s.o.capacity, ServiceTime: s.o.serviceTime, Queue: s.o.queue, Algorithm: s.o.algorithm})
 }
 
 // change alters the profiles of users on shift until ctx ends.
