@@ -150,6 +150,9 @@ func (c *Cache) takeUnfresh(p *Pull, o *Outcome, s *source, current bool) {
 		c.show(e, next, 0)
 	case !current:
 		c.distrust(e, DoubtAnswer)
+	case p.superseded && !e.version.hasAll(o.Profiles):
+		// Even a higher number may be from before a restore that the fresh answer saw.
+		c.suspect(e, DoubtAnswer)
 	case c.apply(e, o.news()) == unsure:
 		c.suspect(e, DoubtAnswer)
 	case !o.Subscribed && !e.unsubscribed:

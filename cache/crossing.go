@@ -15,6 +15,7 @@ type crossing struct {
 	profile  mc.Profile
 	unnamed  bool
 	stranger bool
+	answer   bool // to another pull, which may be from before a restore: it fits only as a repeat
 	overflow bool // stands for news that there was no room for
 }
 
@@ -27,7 +28,7 @@ func (t *traffic) record(at tick, n *Notification) {
 		return
 	}
 	for _, p := range n.Profiles {
-		x := crossing{at: at, host: n.Host, stateID: n.StateID, profile: p, unnamed: n.Unnamed, stranger: n.Stranger}
+		x := crossing{at: at, host: n.Host, stateID: n.StateID, profile: p, unnamed: n.Unnamed, stranger: n.Stranger, answer: n.answer}
 		t.crossed = slices.DeleteFunc(t.crossed, x.outdates)
 		if len(t.crossed) == maxCrossings {
 			t.crossed, x = t.crossed[:0], crossing{at: at, overflow: true}
@@ -63,7 +64,7 @@ func (t *traffic) replay(answer draft, p *Pull, o *Outcome, settling bool) (_ dr
 		}
 		next, verdict := draft{slices.Clone(answer.profiles), answer.unnamed}.advance(x.profile, x.unnamed)
 		switch {
-		case verdict == unsure, verdict == ahead && unordered:
+		case verdict == unsure, verdict == ahead && (unordered || x.answer):
 			fits = false
 		case verdict == ahead:
 			answer = next

@@ -17,6 +17,8 @@ type Notification struct {
 
 	Unrecognized bool // it carries data of a kind that we do not know
 	Stranger     bool // its origin is in no realm, and is no host, that was configured
+
+	answer bool // it stands for the answer to a pull
 }
 
 // Notify takes in a notification and returns the result to answer it with

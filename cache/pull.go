@@ -171,7 +171,7 @@ type Outcome struct {
 
 // news returns the profiles of an answer as a notification would bring them.
 func (o *Outcome) news() *Notification {
-	return &Notification{Host: o.Origin.Host, StateID: o.StateID, Profiles: o.Profiles, Unnamed: o.Unnamed}
+	return &Notification{Host: o.Origin.Host, StateID: o.StateID, Profiles: o.Profiles, Unnamed: o.Unnamed, answer: true}
 }
 
 // Done ends the pull and wakes its callers. It does not keep o.Profiles.

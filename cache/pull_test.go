@@ -277,3 +277,30 @@ func TestReadWhosePullFailsGetsWhatAnotherPullLoaded(t *testing.T) {
 		read.gives(cache.NoDoubt, v(1))
 	})
 }
+
+func TestSlowAnswerFromBeforeARestoreIsNotTrusted(t *testing.T) {
+	for _, slowFirst := range []bool{false, true} {
+		run(t, cache.Config{}, func(r *rig) {
+			r.load(alice, v(3))
+			r.start(func(ctx context.Context, u mc.User, ask cache.Ask) (cache.View, error) {
+				_, err := r.FetchProfile(ctx, u, 1, ask)
+				return cache.View{}, err
+			}, alice, ordinary)
+			slow := r.pull()
+			r.start(r.Refresh, alice, ordinary)
+			afterRestore := r.pull()
+			if slowFirst {
+				slow.answer(v(4))
+			}
+			afterRestore.answer(v(3))
+			if !slowFirst {
+				slow.answer(v(4))
+			}
+			if view, _ := r.Peek(alice); !view.Stale() {
+				r.t.Fatalf("%v is trusted", view)
+			}
+			r.pullAfter(time.Second).answer(v(3))
+			r.has(alice, cache.NoDoubt, v(3))
+		})
+	}
+}

@@ -76,6 +76,11 @@ func (v *version) find(dataID uint32) *profile {
 	return nil
 }
 
+func (v *version) hasAll(profiles []mc.Profile) bool {
+	have := v.list(nil)
+	return !slices.ContainsFunc(profiles, func(p mc.Profile) bool { return !slices.Contains(have, p) })
+}
+
 func (v *version) list(dst []mc.Profile) []mc.Profile {
 	for i := range v.profiles {
 		dst = append(dst, v.profiles[i].Profile)
