@@ -206,7 +206,7 @@ func (c *Conn) expire(now instant) instant {
 	next := never
 	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
 		for calls.first != nil && calls.first.deadline <= now {
-			if calls.first.stage == stageSent {
+			if calls.first.stage == stageSent && !c.overtakers.excuse(calls.first) {
 				c.window.timedOut(calls.first.stamp, len(c.flight.byHop), now)
 			}
 			c.fail(calls.first, ErrTimeout)
@@ -240,7 +240,11 @@ func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
 	if ans.Result == mc.ResultTooBusy {
 		c.window.busy(call.stamp, now)
 	} else {
-		c.window.answered(now-(call.deadline-c.cfg.Timeout), now)
+		roundTrip := now - (call.deadline - c.cfg.Timeout)
+		c.window.answered(roundTrip, now)
+		if roundTrip < c.cfg.Timeout/2 && !sameHost(ans.OriginHost, c.peer.Host) {
+			c.overtakers.note(call, ans.OriginHost)
+		}
 	}
 	owner := call.Owner
 	c.release(call)

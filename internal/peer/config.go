@@ -25,8 +25,11 @@ const (
 	DefaultMaxQueued   = 16384
 )
 
-// boundless is as good as no limit, and leaves room for arithmetic.
-const boundless = 1 << 28
+// These are as good as no limit, and leave room for arithmetic.
+const (
+	boundless = 1 << 28
+	endless   = 10 * 365 * 24 * time.Hour
+)
 
 // Config describes our end of a link. Only Host and Realm are required.
 type Config struct {
@@ -68,8 +71,8 @@ type Config struct {
 }
 
 func (c Config) withDefaults() Config {
-	c.Watchdog = cmp.Or(max(c.Watchdog, 0), DefaultWatchdog)
-	c.Timeout = cmp.Or(max(c.Timeout, 0), DefaultTimeout)
+	c.Watchdog = min(cmp.Or(max(c.Watchdog, 0), DefaultWatchdog), endless)
+	c.Timeout = min(cmp.Or(max(c.Timeout, 0), DefaultTimeout), endless)
 	c.MaxInFlight = min(cmp.Or(max(c.MaxInFlight, 0), DefaultMaxInFlight), boundless)
 	c.MaxQueued = min(cmp.Or(max(c.MaxQueued, 0), DefaultMaxQueued), boundless)
 	c.EmergencyPriority = c.EmergencyPriority.Or(mc.DRMP(0))

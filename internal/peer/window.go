@@ -76,3 +76,30 @@ func (w *window) answered(roundTrip time.Duration, now instant) {
 		w.size = min(w.size+1/w.size, w.limit) // one more in a round trip
 	}
 }
+
+// overtakers holds, for each lane, the latest request that a host behind the peer
+// has answered promptly. Behind an agent one window serves many databases, and
+// the timeouts of a dead one must not take it from those that are well.
+type overtakers [farewellLane]struct {
+	sent uint64 // as in its stamp
+	host string
+}
+
+func (o *overtakers) note(call *Call, host string) {
+	if latest := &o[call.lane]; call.stamp.sent > latest.sent {
+		latest.sent, latest.host = call.stamp.sent, host
+	}
+}
+
+// excuse reports whether a later request has been answered by another host than the
+// one that let call time out. Where call names no host, an answer at no higher a
+// priority shows the same, since one database would have served them in order.
+func (o *overtakers) excuse(call *Call) bool {
+	named := call.Request.DestinationHost
+	for lane, later := range o {
+		if later.sent > call.stamp.sent && (named == "" && lane >= call.lane || named != "" && !sameHost(named, later.host)) {
+			return true
+		}
+	}
+	return false
+}
