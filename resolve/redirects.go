@@ -78,7 +78,8 @@ func (t *Redirects) Remember(r Request, targets []URI, usage Usage, cacheTime ti
 	if order := precedence(); cacheTime <= 0 || len(targets) == 0 || !slices.Contains(order[:], usage) {
 		return
 	}
-	entry := redirect{slices.Clone(targets[:min(len(targets), MaxAttempts)]), time.Now().Add(cacheTime)}
+	// One more than can be tried, so that a part of the list cannot pass for all of it.
+	entry := redirect{slices.Clone(targets[:min(len(targets), MaxAttempts+1)]), time.Now().Add(cacheTime)}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.scopes.put(r.scope(usage), entry, cmp.Or(t.Capacity, defaultCapacity))

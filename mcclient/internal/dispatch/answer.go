@@ -97,6 +97,7 @@ func (r *Request) refused(v verdict, origin string) bool {
 func (r *Request) denied(v verdict, origin string) bool {
 	t, l := r.detour, r.link
 	t.note(v)
+	t.disowned = t.disowned || r.to.bound && origin == r.to.host
 	if origin == l.host() && !l.agent() {
 		t.avoided = append(t.avoided, l)
 	}
@@ -127,11 +128,13 @@ func (r *Request) undelivered(v verdict) bool {
 			r.d.disturbHost(sentTo, Undeliverable)
 		}
 		// An agent also answers 3002 for what was pending on a link that it lost
-		// (RFC 6733 5.5.4), so the update may have been made.
-		if r.update() && !l.database() && sentTo != l.host() {
+		// (RFC 6733 5.5.4), so the request may have taken effect, or may yet.
+		if !l.database() {
 			r.outcome.Unanswered = true
-			r.unbind()
-			return r.decide(&v)
+			if r.update() {
+				r.unbind()
+				return r.decide(&v)
+			}
 		}
 	}
 	t.note(v)

@@ -20,8 +20,11 @@ type detour struct {
 	avoided    []*link // for any: they timed out, or denied having the user
 	refused    bool    // the present destination has had its chance, so wait for no link
 	agentsOnly bool
-	afresh     bool  // the user has been resolved afresh
 	clearM     *link // whose peer wants the M bit clear
+
+	afresh   bool        // the user has been resolved afresh
+	former   destination // where the request was bound for until then
+	disowned bool        // the host that the user was bound to has denied having them
 
 	walk     resolve.Walk
 	target   resolve.URI      // of the redirect being followed, if any
@@ -81,8 +84,23 @@ func (t *detour) note(v verdict) {
 	t.best = v
 }
 
+// mayOverrule reports whether r has only a bystander's word that its user is
+// unknown, while one of the hops, none of them open, could know better. A peer
+// that has been dialled in vain and never seen is taken for a replica.
+func (r *Request) mayOverrule(hops []hop) bool {
+	t := r.detour
+	return t.best.weight() == 1 && !t.disowned && slices.ContainsFunc(hops, func(h hop) bool {
+		l := h.link
+		ledToUser := l.name == t.former.peer && l.host() != t.former.host
+		return l.agent() || l.untested() || ledToUser || r.to.host != "" && h.fit == fitBest
+	})
+}
+
 // skip records an attempt that failed before it reached a link.
 func (r *Request) skip(l *link, err error) {
+	r.mu.Lock()
+	r.attempted = true
+	r.mu.Unlock()
 	now := time.Now()
 	a := Attempt{Host: r.to.host, Start: now, End: now, Err: err}
 	if r.redirected() {
@@ -135,6 +153,7 @@ func (r *Request) mayResolveAfresh() bool {
 func (r *Request) resolveAfresh() bool {
 	t := r.detour
 	r.unbind()
+	former := r.to
 	r.to = r.origin()
 	// A host that is gone must not keep a user alive for ever, so the new answer
 	// decides. One that is merely slow may still have the user.
@@ -142,7 +161,7 @@ func (r *Request) resolveAfresh() bool {
 	if best.weight() == 2 && !errors.Is(best.err, ErrTimeout) && r.reachable(r.to) {
 		best = verdict{}
 	}
-	*t = detour{afresh: true, avoided: t.avoided, best: best}
+	*t = detour{afresh: true, former: former, disowned: t.disowned, avoided: t.avoided, best: best}
 	return true
 }
 

@@ -112,8 +112,9 @@ func openHops(open, candidates []hop) []hop {
 	}
 	// An agent and a database are not equals: the database may hold only some users.
 	loads, places := make([]resolve.Load, 0, fewLinks), make([]int, 0, fewLinks)
+	agent := open[0].link.agent() // which another goroutine may learn meanwhile
 	for i, h := range open {
-		if h.fit == open[0].fit && h.link.agent() == open[0].link.agent() {
+		if i == 0 || h.fit == open[0].fit && h.link.agent() == agent {
 			loads, places = append(loads, h.link.reportedLoad()), append(places, i)
 		}
 	}

@@ -32,11 +32,13 @@ type Request struct {
 	first   [1]Attempt // spares most requests an allocation
 	detour  *detour    // nil while all goes well
 
-	mu       sync.Mutex // guards the rest, for Promote and Cancel
-	priority mc.Priority
-	written  bool          // some attempt has left
-	queuedOn *peer.Conn    // that has the call, or is about to
-	waiter   *list.Element // in Dispatcher.waiting, and guarded by its lock
+	mu        sync.Mutex // guards the rest, for Promote and Cancel
+	priority  mc.Priority
+	raised    time.Time     // when Promote last changed that
+	attempted bool          // some attempt has ended, sent or not
+	written   bool          // some attempt has left
+	queuedOn  *peer.Conn    // that has the call, or is about to
+	waiter    *list.Element // in Dispatcher.waiting, and guarded by its lock
 }
 
 // Owner hears of a request's progress. Its methods must not block.
@@ -56,7 +58,7 @@ type Outcome struct {
 	Err        error
 	Binding    resolve.Binding // of the database that answered, in lower case
 	Resent     bool            // the answered attempt had T set
-	Unanswered bool            // some attempt left and got no usable answer: it may yet take effect
+	Unanswered bool            // some attempt left and was lost, by us or by an agent: it may yet take effect
 	Attempts   []Attempt
 }
 
@@ -128,8 +130,10 @@ func (r *Request) currentPriority() mc.Priority {
 // level returns the DRMP level that p stands for.
 func (d *Dispatcher) level(p mc.Priority) int { return p.Or(d.cfg.DefaultPriority).Level() }
 
-// Promote reports whether r is unsent and now has priority p or a higher one. It
-// may be called at any time, and says false when in doubt.
+// Promote raises r to priority p if it is queued, and reports whether it is now as
+// good as a new request at p. It is not once an attempt has ended: a host that
+// refused the lower priority would not be asked again. Promote may be called at any
+// time, and says false when in doubt.
 func (d *Dispatcher) Promote(r *Request, p mc.Priority) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -137,10 +141,10 @@ func (d *Dispatcher) Promote(r *Request, p mc.Priority) bool {
 		p = r.priority
 	}
 	promoted := r.queuedOn != nil && r.queuedOn.Promote(&r.call, p) || d.waiting.move(r, d.level(p))
-	if promoted {
-		r.priority = p
+	if promoted && p != r.priority {
+		r.priority, r.raised = p, time.Now()
 	}
-	return promoted
+	return promoted && !r.attempted
 }
 
 // Cancel reports whether r is withdrawn with nothing sent. Done is not called then.

@@ -111,7 +111,7 @@ func (a *answerer) Answered(_ *peer.Conn, ans *wire.Message, err error) {
 // endAttempt takes r back from its connection.
 func (r *Request) endAttempt(sent bool) *Attempt {
 	r.mu.Lock()
-	r.queuedOn, r.written = nil, r.written || sent
+	r.queuedOn, r.attempted, r.written = nil, true, r.written || sent
 	r.mu.Unlock()
 	a := &r.outcome.Attempts[len(r.outcome.Attempts)-1]
 	a.End, a.Sent = time.Now(), sent
@@ -128,16 +128,13 @@ func (r *Request) stranded(candidates []hop, seen uint64) bool {
 		hope = hope || h.link.failedAt.Load() <= r.began
 		opening = opening || h.link.untested()
 	}
-	if t.refused {
+	if t.refused && !r.mayOverrule(candidates) {
 		return r.moveOn() // that refusal is a better reason than a link that is down
 	}
 	// Waiting is for want of anything better, or for a link's very first dial.
 	elsewhere := t.walk.More() || r.mayResolveAfresh() && r.reachable(r.origin())
 	if hope && (opening || !elsewhere) {
-		if t.deadline.IsZero() {
-			t.deadline = time.Now().Add(r.d.cfg.RequestTimeout)
-		}
-		if patience := time.Until(t.deadline); patience > 0 {
+		if patience := r.patience(); patience > 0 {
 			return !r.wait(seen, patience)
 		}
 	}
@@ -154,4 +151,16 @@ func (r *Request) stranded(candidates []hop, seen uint64) bool {
 		return r.resolveAfresh()
 	}
 	return r.moveOn()
+}
+
+// patience returns how much longer r may wait for a link. A more urgent caller who
+// has joined it gets a full wait of its own.
+func (r *Request) patience() time.Duration {
+	t, timeout := r.detour, r.d.cfg.RequestTimeout
+	if t.deadline.IsZero() {
+		t.deadline = time.Now().Add(timeout)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return max(time.Until(t.deadline), timeout-time.Since(r.raised))
 }
