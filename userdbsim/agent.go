@@ -98,7 +98,7 @@ func parseRoute(r Route) (route, error) {
 
 // Agent is a running redirect agent or proxy agent.
 type Agent struct {
-	*node
+	node
 	databases    []*Database
 	databaseHops []hop
 	hosts        map[string]string
@@ -154,8 +154,7 @@ func startAgent(cfg AgentConfig, forwards bool) (*Agent, error) {
 	if forwards {
 		label, a.proxy = "proxy", &proxy{Agent: a, seenVia: map[string]string{}}
 	}
-	var err error
-	a.node, err = newNode(nodeConfig{
+	err := a.init(nodeConfig{
 		host: cfg.Host, realm: cfg.Realm, listen: cfg.Listen, network: cfg.Network, tls: cfg.TLS, sctp: cfg.SCTP,
 		watchdog: cfg.Watchdog, timeout: cfg.Timeout, faults: cfg.Faults, seed: cfg.Seed,
 		recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,

@@ -39,7 +39,8 @@ type Config struct {
 	// Timeout is how long a notification waits for its answer; 10 s by default.
 	Timeout time.Duration
 	// StateID is the first Origin-State-Id; by default the time in seconds, or
-	// more than any that this Host has had on the Network.
+	// more than any that this Host has had on the Network or, on sockets, in
+	// this process.
 	StateID uint32
 
 	Permissions []Permission // none: every host may do everything

@@ -13,7 +13,7 @@ import (
 
 // Database is a running MC Service User Database.
 type Database struct {
-	*node
+	node
 	maxProfileBytes int
 	onChange        func(mc.User, []mc.Profile)
 	onNotified      func(Notification)
@@ -40,8 +40,7 @@ func Start(cfg Config) (*Database, error) {
 		accounts: map[mc.User]*account{},
 		notifier: notifier{subscribers: map[string]*subscriber{}, proxies: map[string]bool{}},
 	}
-	var err error
-	db.node, err = newNode(nodeConfig{
+	err := db.init(nodeConfig{
 		host: cfg.Host, realm: cfg.Realm, listen: cfg.Listen, network: cfg.Network, tls: cfg.TLS, sctp: cfg.SCTP,
 		watchdog: cfg.Watchdog, timeout: cfg.Timeout, faults: cfg.Faults, seed: cfg.Seed,
 		recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,

@@ -54,6 +54,17 @@ func servesOnSockets(t *testing.T, cfg userdbsim.Config, agentCfg userdbsim.Agen
 	equal(t, "result", c.ask(pull(alice)).Result, mc.ResultSuccess)
 }
 
+func TestStateIDGrowsAcrossLivesOnSockets(t *testing.T) {
+	var last uint32
+	for range 3 {
+		db := userdbsim.StartTest(t, userdbsim.Config{})
+		equal(t, "state id grew", db.StateID() > last, true)
+		db.Restart(userdbsim.RestartOptions{})
+		last = db.StateID()
+		db.Close()
+	}
+}
+
 func TestServesOnTCP(t *testing.T) {
 	servesOnSockets(t, userdbsim.Config{}, userdbsim.AgentConfig{}, transport.Dialer{})
 }

@@ -21,5 +21,8 @@
 // [StartRedirectAgent] and [StartProxyAgent] resolve users among several
 // databases (clause 7.1.10).
 //
+// A node is a database or an agent. The methods that the two share, for links,
+// faults and the record, go by that word.
+//
 // All data is in memory only. Every method is safe for concurrent use.
 package userdbsim

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 )
@@ -28,11 +29,18 @@ func (n *Network) Dial(ctx context.Context, network, address string) (net.Conn, 
 	return n.memory.Dial(ctx, network, address)
 }
 
-// nextStateID returns least, or more if host has used that value before. Fake
-// time can stand still between two lives of a node, so the clock will not do.
+// socketStateID is the highest Origin-State-Id of this process's nodes on sockets,
+// which have no Network to remember it.
+var socketStateID atomic.Uint32
+
+// nextStateID returns least, or more if host may have used that value before. Two
+// lives of a node can begin in one second, so the clock will not do.
 func (n *Network) nextStateID(host string, least uint32) uint32 {
-	if n == nil {
-		return least
+	for n == nil {
+		last := socketStateID.Load()
+		if next := max(least, last+1); socketStateID.CompareAndSwap(last, next) {
+			return next
+		}
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -72,7 +72,7 @@ type node struct {
 	answer wire.Message // reused, so that answering does not allocate
 }
 
-func newNode(cfg nodeConfig, label string, r role) (*node, error) {
+func (n *node) init(cfg nodeConfig, label string, r role) error {
 	cfg.realm = cmp.Or(cfg.realm, "example.org")
 	cfg.host = cmp.Or(cfg.host, label+"."+cfg.realm)
 	cfg.watchdog = cmp.Or(cfg.watchdog, 2*time.Minute)
@@ -81,9 +81,9 @@ func newNode(cfg nodeConfig, label string, r role) (*node, error) {
 		checkIdentity("Realm", cfg.realm), checkIdentity("Host", cfg.host),
 		checkNotNegative("Watchdog", cfg.watchdog), checkNotNegative("Timeout", cfg.timeout),
 	); err != nil {
-		return nil, fmt.Errorf("userdbsim: %w", err)
+		return fmt.Errorf("userdbsim: %w", err)
 	}
-	n := &node{
+	*n = node{
 		cfg: cfg, name: strings.ToLower(cfg.host), role: r, ids: wire.NewIDs(cfg.host),
 		log:       slog.New(slog.DiscardHandler),
 		linkTable: newLinkTable(),
@@ -100,16 +100,16 @@ func newNode(cfg nodeConfig, label string, r role) (*node, error) {
 	for _, text := range cfg.listen {
 		e, err := parseEndpoint(text, &cfg)
 		if err != nil {
-			return nil, fmt.Errorf("userdbsim: %w", err)
+			return fmt.Errorf("userdbsim: %w", err)
 		}
 		n.endpoints = append(n.endpoints, e)
 	}
 	for _, f := range cfg.faults {
 		if _, err := n.Inject(f); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return n, nil
+	return nil
 }
 
 // Host returns the node's Origin-Host.
