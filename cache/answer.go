@@ -23,13 +23,17 @@ func (c *Cache) takeOutcome(p *Pull, o *Outcome) {
 	fresh := current && p.fresh(s, o)
 
 	switch {
-	case !p.Subscribe || p.abandoned || p.HasDataID && !e.wanted():
+	case !p.Subscribe || p.HasDataID && (p.abandoned || !e.wanted()):
 		if o.Err == nil {
 			p.view = c.passOn(p, o)
 		}
-		// Reads may have joined the pull after news that its answer lacks.
-		if o.Err == nil && p.Subscribe && !p.HasDataID && (!fresh || e.traffic.crossedSince(p.sent)) {
-			p.view.doubt, p.view.age = DoubtAnswer, c.now()-p.sentAt
+	case p.abandoned, p.superseded && e.version == nil && !p.HasDataID && o.Err == nil:
+		// The answer is not kept, and reads may have joined the pull after news that it lacks.
+		if o.Err == nil {
+			p.view, p.outdated = c.passOn(p, o), p.superseded || e.traffic.crossedSince(p.sent)
+			if p.outdated || !fresh {
+				p.view.doubt, p.view.age = DoubtAnswer, c.now()-p.sentAt
+			}
 		}
 	case o.Err != nil || s == nil:
 		c.takeFailure(p, o, s, fresh)

@@ -57,8 +57,9 @@ type Pull struct {
 	sentAt instant
 	base   *version // what we had when it was sent
 
-	view View // the result, once done
-	err  error
+	view     View // the result, once done
+	err      error
+	outdated bool // other reads may have been given a newer version than view
 }
 
 // traffic is what an entry needs only while it has pulls.

@@ -248,20 +248,37 @@ func TestCloseFailsWaitingCalls(t *testing.T) {
 	})
 }
 
-func TestReadThatSharesAnOvertakenPullIsStaleThoughTheUserWasUnsubscribed(t *testing.T) {
+func TestReadThatSharesAnUnfreshPullIsStaleThoughTheUserWasUnsubscribed(t *testing.T) {
+	run(t, cache.Config{}, func(r *rig) {
+		r.get(alice)
+		pull := r.pull()
+		r.loseLink()
+		late := r.get(alice)
+		r.start(r.unsubscribe, alice, ordinary)
+		pull.answer(v(1))
+		late.gives(cache.DoubtAnswer, v(1))
+	})
+}
+
+func TestReadIsNotGivenAnAnswerThatNewerNewsOvertook(t *testing.T) {
 	for name, overtake := range map[string]func(*rig){
-		"notification": func(r *rig) { r.notify(alice, v(2)) },
-		"lost link":    (*rig).loseLink,
+		"a notification, then an unsubscribe": func(r *rig) {
+			r.notify(alice, v(2))
+			r.start(r.unsubscribe, alice, ordinary)
+		},
+		"an answer that was not kept": func(r *rig) {
+			r.start(r.Refresh, alice, ordinary)
+			r.pull().answerWith(unsubscribed, v(2))
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, cache.Config{}, func(r *rig) {
-				r.get(alice)
-				pull := r.pull()
+				read := r.get(alice)
+				slow := r.pull()
 				overtake(r)
-				late := r.get(alice)
-				r.start(r.unsubscribe, alice, ordinary)
-				pull.answer(v(1))
-				late.gives(cache.DoubtAnswer, v(1))
+				r.answerAll(func(f *flight) { f.Done(new(success(v(2)))) })
+				slow.answer(v(1))
+				read.gives(cache.NoDoubt, v(2))
 			})
 		})
 	}

@@ -69,6 +69,7 @@ func (c *Cache) Get(ctx context.Context, u mc.User, ask Ask) (View, error) {
 		switch {
 		case p.err == nil && !p.view.Stale():
 			return p.view, nil
+		case p.outdated && r.round < maxRounds: // giving it could be a step back
 		case p.err == nil && !c.has(key):
 			c.countStaleRead()
 			return p.view, nil
