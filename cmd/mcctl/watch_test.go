@@ -11,6 +11,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
+	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
 func TestWatchTellsOfChangeDoubtStepBackAndRemoval(t *testing.T) {
@@ -65,6 +66,23 @@ func TestWatchUnsubscribesWhenItsPipeCloses(t *testing.T) {
 		r.put(alice, 1, inGroup(alice, 2)) // it may take a write to find out
 	}
 	p.Exits(0)
+	r.hasNoSubscription()
+}
+
+func TestAStalledReaderDoesNotKeepWatchSubscribed(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.put(alice, 1, profilegen.Profile(alice, profilegen.Options{Bytes: 200 << 10})) // more than a pipe holds
+	p := r.mcctl("watch", "--json", alice.ID)
+	p.Stdout = nil
+	pipe, err := p.StdoutPipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	p.Start()
+	if _, err := pipe.Read(make([]byte, 1)); err != nil {
+		t.Fatal(err)
+	}
+	p.Signal(os.Interrupt).Exits(0)
 	r.hasNoSubscription()
 }
 

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"io"
 	"net/http"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/clitest"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -183,4 +186,39 @@ func TestControlWantsItsTokenFromAVariableOrAFile(t *testing.T) {
 		}
 	}
 	clitest.Command(t, append(args, "--control-token-file", clitest.File(t, t.TempDir(), "token", "\n"))...).Exits(2, "must hold the token")
+}
+
+func TestControlBreaksLinks(t *testing.T) {
+	s := startControlled(t)
+	for request, want := range map[string]string{"POST /cut": "", "POST /disconnect": "BUSY"} {
+		c := s.connect("db1", nil)
+		if _, err := c.Get(t.Context(), alice); err != nil {
+			t.Fatal(err)
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		changes, body := c.Watch(ctx), "host: ptt1.example.org"
+		if want != "" {
+			body += "\ncause: " + want
+		}
+		s.ask(request, body, 204)
+		for range changes {
+			break // the doubt that a lost link brings
+		}
+		cancel()
+		if err := c.Status().Links[0].LastError; err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("after %s the link's last error is %v", request, err)
+		}
+		c.Close()
+	}
+
+	c := s.connect("db1", nil)
+	fetch(t, c, alice)
+	s.ask("POST /silence", "", 204)
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	if _, err := c.Fetch(ctx, bob); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("a silent database gives %v", err)
+	}
+	s.ask("POST /resume", "", 204)
+	fetch(t, c, alice)
 }

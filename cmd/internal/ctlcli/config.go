@@ -73,6 +73,14 @@ func (s *source) read(cmd *cobra.Command) (*config, error) {
 	return cfg, cfg.complete()
 }
 
+// readFor is read for a command about one user.
+func (s *source) readFor(cmd *cobra.Command, id string) (cfg *config, u mc.User, err error) {
+	if cfg, err = s.read(cmd); err == nil {
+		u, err = cfg.user(id)
+	}
+	return cfg, u, err
+}
+
 func (cfg *config) readEnvironment(cmd *cobra.Command) error {
 	known := []string{configVariable}
 	for _, s := range settingTable {

@@ -39,11 +39,7 @@ func getCommand(src *source) *cobra.Command {
 }
 
 func (o *getOptions) run(cmd *cobra.Command, src *source, id string) error {
-	cfg, err := src.read(cmd)
-	if err != nil {
-		return err
-	}
-	u, err := cfg.user(id)
+	cfg, u, err := src.readFor(cmd, id)
 	if err != nil {
 		return err
 	}

@@ -45,11 +45,7 @@ that user, and gives the service unless --service does.`,
 }
 
 func (o *updateOptions) run(cmd *cobra.Command, src *source, id string, files []string) error {
-	cfg, err := src.read(cmd)
-	if err != nil {
-		return err
-	}
-	u, err := cfg.user(id)
+	cfg, u, err := src.readFor(cmd, id)
 	if err != nil {
 		return err
 	}

@@ -58,6 +58,7 @@ func TestFilesAsPeopleSaveThemReadLikeCleanOnes(t *testing.T) {
 		"Windows-1252":  strings.Replace(clean, "é€", "\xe9\x80", 1),
 		"letter case":   "OriginHost: café€\nSERVICE: MCVIDEO\nEnabled: YES\nLink:\n  RTO_MIN: 2S\n",
 		"tab, no words": "\t\n" + clean + "\t# end\n",
+		"code fence":    "```yaml\n" + clean + "```\n",
 		"markers":       "---\n" + clean + "---\n",
 		"curly quotes":  strings.Replace(clean, "café€", "“café€”", 1),
 		"empty keys":    clean + "peers:\nhosts:\n",
@@ -119,6 +120,7 @@ func TestAMistakeIsReportedWithItsFileLineAndKey(t *testing.T) {
 		"count: 1\nlink:\n\tdscp: 1":        `f.yaml:3: at "dscp: 1": this line is indented with a tab`,
 		"link:\n  dscp: 1\n\trto-min: 1s":   `f.yaml:3: at "rto-min: 1s": this line is indented with a tab`,
 		"link:\n\u00a0\u00a0dscp: 1":        "no-break spaces",
+		"count:\u00a01":                     "no-break space",
 		"count:1":                           "with a space after the colon",
 		"count: [1]":                        "takes one value",
 		"links:\n-\n":                       "item is empty",
@@ -148,6 +150,13 @@ func TestAliasBombsAndHugeFilesAreRefused(t *testing.T) {
 	huge := clitest.File(t, t.TempDir(), "huge.yaml", strings.Repeat("#", settings.MaxBytes+1))
 	if err := new(settings.Reader).File(huge, new(site)); err == nil || !strings.Contains(err.Error(), "limit of 4 MiB") {
 		t.Errorf("a huge file gives %v", err)
+	}
+}
+
+func TestAnEmptyFileIsRefused(t *testing.T) {
+	empty := clitest.File(t, t.TempDir(), "f.yaml", "\uFEFF\r\n")
+	if err := new(settings.Reader).File(empty, new(site)); err == nil || !strings.Contains(err.Error(), "is empty") {
+		t.Errorf("got %v", err)
 	}
 }
 

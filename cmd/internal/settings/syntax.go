@@ -17,12 +17,17 @@ import (
 var (
 	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 	blankLine = regexp.MustCompile(`(?m)^[ \t\x{A0}]+(#.*)?$`)
+	codeFence = regexp.MustCompile("(?s)^(\\s*)```\\w*(\n.*\n)```\\s*$")
+	noBreak   = regexp.MustCompile(`^ *(-|(- +)?[\w.-]+:)\x{A0}`)
 	tabIndent = regexp.MustCompile(`^[ -]*\t`)
 )
 
 // parse returns a document's root, or nil if it is empty.
 func parse(name string, data []byte) (*yaml.Node, error) {
 	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(Text(data), "\x00\x1a"))
+	if fenced := codeFence.FindStringSubmatch(text); fenced != nil { // copied from a page with its fence
+		text = fenced[1] + fenced[2]
+	}
 	if json.Valid([]byte(text)) {
 		return parseJSON(text), nil
 	}
@@ -34,6 +39,9 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 	for i, line := range lines {
 		if strings.ContainsFunc(line, func(r rune) bool { return r != '\t' && unicode.IsControl(r) }) {
 			return fail(i+1, "this line holds a control character; is this a text file?")
+		}
+		if noBreak.MatchString(line) {
+			return fail(i+1, "this line has a no-break space, as text copied from a web page often does; use a plain space")
 		}
 	}
 	root, err := parseYAML(text)
