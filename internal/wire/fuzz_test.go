@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -99,14 +100,20 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
+// withAddress makes up for unreadable addresses, which are not kept although a
+// capabilities request needs one.
+func withAddress(m wire.Message) wire.Message {
+	if c := m.Capabilities; c != nil && len(c.Addresses) == 0 {
+		c.Addresses = []netip.Addr{netip.IPv6Loopback()}
+	}
+	return m
+}
+
 // passOn checks that m, once we have written it, reads back to the same bytes
 // with its content intact.
 func passOn(t *testing.T, m wire.Message) {
 	t.Helper()
-	if m.Capabilities != nil && m.Capabilities.BadAddresses > 0 {
-		return // they are not kept, and a request needs an address
-	}
-	first := mustEncode(t, m)
+	first := mustEncode(t, withAddress(m))
 	again := mustDecode(t, first)
 	if second := mustEncode(t, again); !bytes.Equal(first, second) {
 		t.Fatalf("written as\n%s\nand then as\n%s", wire.Dump(first), wire.Dump(second))
@@ -121,6 +128,7 @@ func passOn(t *testing.T, m wire.Message) {
 func FuzzAgainstGoDiameter(f *testing.F) {
 	addMessages(f)
 	f.Add(frame(hE, pull, 4, host, realm, num(268, fM, 3007)))
+	f.Add(frame(hR, 257, 0, host, realm, avp(257, fM, []byte{0, 1, 10}), num(266, fM, 0), str(269, 0, "p")))
 	dictionary := dictionary(f)
 	f.Fuzz(func(t *testing.T, b []byte) {
 		b = framed(b)
@@ -133,10 +141,11 @@ func FuzzAgainstGoDiameter(f *testing.F) {
 		}
 		// go-diameter judges what we only carry.
 		m.Failed, m.Other, m.ProxyInfo = nil, nil, nil
-		theirs, err := goDiameterReads(mustEncode(t, m), dictionary)
+		written := mustEncode(t, withAddress(m))
+		theirs, err := goDiameterReads(written, dictionary)
 		if err != nil {
 			t.Fatalf("go-diameter refuses what we wrote: %v", err)
 		}
-		agree(t, mustDecode(t, mustEncode(t, m)), theirs)
+		agree(t, mustDecode(t, written), theirs)
 	})
 }
