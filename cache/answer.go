@@ -215,4 +215,3 @@ func (c *Cache) takeFailure(p *Pull, o *Outcome, s *source, fresh bool) {
 		c.backOffSource(e.source)
 	}
 }
-
