@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -21,7 +22,7 @@ const hazardTime = callTime + settle + callTime
 // sign binds the reads of later instants, since the client takes a moment to act.
 func (k *checker) unseen(c *call, db string, what moment) bool {
 	return c.begin.time-what.time <= revalidate && !slices.ContainsFunc(k.signs, func(s sign) bool {
-		return s.asOf > what.tick && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user)
+		return s.asOf.after(what) && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user)
 	})
 }
 
@@ -81,8 +82,10 @@ func (k *checker) undoneUnseen(r reading, db string, id uint32) bool {
 		undone := func(e edit) bool {
 			return e.db == db && e.dataID == id && e.rewinds && k.stored(r.user, v) < e.tick && e.tick < a.tick
 		}
+		// A pull that left in the same instant may have been made before the news came.
+		instant := moment{math.MaxInt, a.time}
 		return a.placed == placed{db, v} && a.tick < r.end.tick && !a.formerLife &&
-			slices.ContainsFunc(k.edits[r.user], undone) && !k.warned(r.user, a.moment) && k.unseen(r.call, db, a.moment)
+			slices.ContainsFunc(k.edits[r.user], undone) && !k.warned(r.user, a.moment) && k.unseen(r.call, db, instant)
 	})
 }
 

@@ -38,7 +38,7 @@ func generate(seed uint64) *schedule {
 	if !g.quiet {
 		all := []func(){
 			g.messageFault, g.messageFault, g.messageFault, g.linkFault, g.silentLink, g.amnesia, g.rewind, g.deletion,
-			g.overload, g.denial, g.lagging, g.crossedPull, g.lateGoodbye, g.lateHistory, g.lostAnswer,
+			g.overload, g.denial, g.lagging, g.crossedPull, g.lateGoodbye, g.lateHistory, g.lateAnswer, g.lostAnswer,
 		}
 		for range 1 + g.IntN(4) {
 			troubles = append(troubles, oneOf(g, all...))
@@ -83,11 +83,12 @@ func (g *generator) setUp(seed uint64) {
 	}
 }
 
-// add appends a step after a random gap, and then appends one after a chosen gap.
+// add appends a step after a random gap.
 func (g *generator) add(s step) {
 	g.then(oneOf(g, 0, 0, 0, ms, ms, 20*ms, 150*ms, 400*ms, 1100*ms, 3*time.Second, 8*time.Second), s)
 }
 
+// then appends a step after the given gap.
 func (g *generator) then(gap time.Duration, s step) {
 	if g.quiet && len(g.steps) > 0 && !(g.orderly(s) && g.orderly(g.steps[len(g.steps)-1])) {
 		gap = max(gap, ms)
@@ -276,7 +277,9 @@ func (g *generator) lateGoodbye() {
 	g.flurry(get)
 	if g.chance(50) {
 		g.strike(userdbsim.Fault{Command: userdbsim.Pull, Delay: maxDelay})
-		g.flurry(unsubscribe)
+		if g.flurry(unsubscribe); g.chance(30) {
+			g.then(ms, step{op: cut, node: oneOf(g, g.homes(g.hot)...)})
+		}
 	} else {
 		g.strike(userdbsim.Fault{Command: userdbsim.Notify, Delay: 100 * ms})
 		g.strike(userdbsim.Fault{Command: userdbsim.Notify, Answer: true, Delay: g.delay()})
@@ -294,6 +297,18 @@ func (g *generator) lateHistory() {
 	g.flurry(change)
 	g.then(ms, step{op: restore, node: db})
 	g.flurry(oneOf(g, refresh, change))
+}
+
+// lateAnswer lets an answer arrive after what it tells of was undone.
+func (g *generator) lateAnswer() {
+	db := oneOf(g, g.homes(g.hot)...)
+	g.flurry(get)
+	g.strike(userdbsim.Fault{Command: userdbsim.Notify, Drop: true})
+	g.strike(userdbsim.Fault{Command: userdbsim.Pull, Answer: true, Delay: 900 * ms})
+	g.then(0, step{op: backUp, node: db})
+	g.flurry(change, oneOf(g, refresh, fetchProfile))
+	g.then(ms, step{op: restore, node: db})
+	g.flurry(refresh)
 }
 
 // lostAnswer makes a pull be resent, and be given the answer from before a change.

@@ -18,6 +18,8 @@ type moment struct {
 	time time.Duration
 }
 
+func (m moment) after(o moment) bool { return m.time > o.time || m.time == o.time && m.tick > o.tick }
+
 // version names a document. They are numbered as they are made, and 0 is none.
 type version int
 

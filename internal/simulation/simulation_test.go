@@ -23,7 +23,7 @@ func TestCacheKeepsItsPromise(t *testing.T) {
 		s := generate(seed)
 		j := play(t, s)
 		total.add(j)
-		if done := seed - *firstSeed + 1; done%5000 == 0 {
+		if done := seed - *firstSeed + 1; done%2000 == 0 {
 			t.Logf("%d seeds run, %d failed", done, failed)
 		}
 		violations := check(s, j)

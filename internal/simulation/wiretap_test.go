@@ -64,7 +64,7 @@ type refusal struct {
 // trusting what the database had before asOf.
 type sign struct {
 	moment
-	asOf int    // a tick
+	asOf moment
 	db   string // empty for all
 	user int
 	what string
@@ -117,7 +117,7 @@ func (l *link) Read(p []byte) (int, error) {
 		}
 		if err != nil && l.heard.tick != 0 {
 			l.hear(now)
-			l.disturb(now, now.tick, "link lost")
+			l.disturb(now, now, "link lost")
 			l.heard = moment{}
 		}
 	})
@@ -128,18 +128,15 @@ func (l *link) Read(p []byte) (int, error) {
 // watchdog periods, each with up to 2 s of jitter.
 func (l *link) hear(now moment) {
 	if suspect := l.heard.time + 2*(l.tap.watchdog+2*time.Second); l.heard.tick != 0 && suspect < now.time {
-		l.disturb(moment{l.heard.tick, suspect}, l.heard.tick+1, "link suspect")
+		l.disturb(moment{l.heard.tick, suspect}, l.heard, "link suspect")
 	}
 	l.heard = now
 }
 
-func (l *link) disturb(at moment, asOf int, what string) {
+func (l *link) disturb(at, asOf moment, what string) {
 	s := sign{moment: at, asOf: asOf, user: everyone, what: what}
-	switch {
-	case strings.HasPrefix(l.node, "db"):
+	if !strings.HasPrefix(l.node, "proxy") { // only a proxy carries others' notifications
 		s.db = l.node
-	case l.node == "redirect":
-		s.db = l.node // it carries no notifications, so this binds no read
 	}
 	l.tap.signs = append(l.tap.signs, s)
 }
@@ -198,7 +195,7 @@ func (l *link) answered(now moment, m *wire.Message) {
 	l.relayed = l.relayed || r.db != l.node
 	switch {
 	case m.Result == mc.ResultUnableToDeliver && r.to != "" && (l.relayed || l.node == r.to):
-		w.signs = append(w.signs, sign{now, now.tick, r.to, everyone, "undeliverable"})
+		w.signs = append(w.signs, sign{now, now, r.to, everyone, "undeliverable"})
 	case !m.Result.Success():
 	case !r.pull:
 		written := make([]wire.ProfileData, len(r.profiles))
@@ -212,7 +209,7 @@ func (l *link) answered(now moment, m *wire.Message) {
 			r.profiles = append(r.profiles, p.Profile)
 		}
 		if r.whole && r.subscribe {
-			w.signs = append(w.signs, sign{now, r.firstSent.tick, r.db, r.user, "pulled"})
+			w.signs = append(w.signs, sign{now, r.firstSent, r.db, r.user, "pulled"})
 		}
 	}
 }
@@ -223,7 +220,7 @@ func (w *wiretap) arrived(now moment, m *wire.Message, news []wire.ProfileData) 
 	if m.OriginStateID > latest {
 		w.stateIDs[db] = m.OriginStateID
 		if restart, ok := w.restarts[life{db, m.OriginStateID}]; ok && latest != 0 {
-			w.signs = append(w.signs, sign{now, restart.tick + 1, db, everyone, "restarted"})
+			w.signs = append(w.signs, sign{now, restart, db, everyone, "restarted"})
 		}
 	}
 	for _, p := range news {

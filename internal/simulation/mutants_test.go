@@ -1,0 +1,76 @@
+package simulation
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var runMutants = flag.Bool("mutants", false, "check that the simulation catches a cache with a rule switched off")
+
+// mutants each break one rule of package cache, by replacing text in one file.
+var mutants = []struct{ name, file, old, new string }{
+	{"3 no replay on the answer", "crossing.go", "if t.shared() == nil {", "if true {"},
+	{"4 any number is applied", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0:"},
+	{"4 no wrap", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0 && p.Sequence > d.profiles[at].Sequence:"},
+	{"5 unsure is ignored", "notify.go", "c.suspect(e, DoubtNotification)", ""},
+	{"6 no second subscribe", "hazard.go", "*c.hazardSlot(id) = c.now()", ""},
+	{"6 other services stay trusted", "notify.go", "c.suspect(e, DoubtUnsubscribed)", ""},
+	{"7 links cause no doubt", "doubt.go", "if affects(host) {", "if false && affects(host) {"},
+	{"7 restarts cause no doubt", "source.go", "if s.previousState != 0 {", "if false {"},
+	{"7 no revalidation", "answer.go", "return c.cfg.Revalidate", "return 100 * c.cfg.Revalidate"},
+	{"7 no resync", "schedule.go", "due := e.notBefore", "due := e.notBefore; if e.confirmed == 0 { return }"},
+	{"8 any pull ends doubt", "answer.go", "fresh := current && p.fresh(s, o)", "fresh := current"},
+	{"8 no settling", "answer.go", "SteppedBack, now+c.cfg.Settle", "SteppedBack, 0"},
+	{"8 steps back are not told", "answer.go", "c.show(e, next, why)", "c.show(e, next, why&^SteppedBack)"},
+	{"every notification is doubted", "notify.go", "return c.apply(e, n)", "return unsure"},
+	{"doubt in one user falls on all", "doubt.go", "e.doubted = c.nextTick()", "e.doubted = c.nextTick(); c.doubtSource(e.source, e.doubted, why)"},
+}
+
+// TestCheckerCatchesABrokenCache runs the simulation once for each mutant, which
+// an overlay puts in place of the real file. Without -mutants it checks only that
+// each still applies.
+func TestCheckerCatchesABrokenCache(t *testing.T) {
+	verdict := regexp.MustCompile(`([1-9]\d*) of \d+ seeds failed.*`)
+	for _, m := range mutants {
+		t.Run(m.name, func(t *testing.T) {
+			path := must(filepath.Abs(filepath.Join("..", "..", "cache", m.file)))
+			source := string(must(os.ReadFile(path)))
+			if n := strings.Count(source, m.old); n != 1 {
+				t.Fatalf("%s has %q %d times; bring the mutant up to date", m.file, m.old, n)
+			}
+			if !*runMutants {
+				return
+			}
+			write := func(name string, data []byte) string {
+				file := filepath.Join(t.TempDir(), name)
+				if err := os.WriteFile(file, data, 0o600); err != nil {
+					t.Fatal(err)
+				}
+				return file
+			}
+			mutant := write(m.file, []byte(strings.Replace(source, m.old, m.new, 1)))
+			overlay := write("overlay.json", must(json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})))
+			// The run should fail, so its output is the verdict.
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet", "off", "-run", "Promise", ".",
+				"-stories", "0", "-seed", fmt.Sprint(*firstSeed), "-seeds", fmt.Sprint(*seedCount)).CombinedOutput()
+			if !verdict.Match(out) {
+				t.Fatalf("no seed caught it:\n%s", out)
+			}
+			t.Logf("%s", verdict.Find(out))
+		})
+	}
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
