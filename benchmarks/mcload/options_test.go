@@ -88,7 +88,7 @@ func TestIDsAreReadHoweverTheFileWasSaved(t *testing.T) {
 		}
 		return readIDs(file)
 	}
-	for _, text := range []string{plain, "\uFEFF" + strings.ReplaceAll(plain, "\n", "\r\n"), wide} {
+	for _, text := range []string{plain, "\uFEFF" + strings.ReplaceAll(plain, "\n", "\r\n"), strings.ReplaceAll(plain, "\n", "\r"), wide} {
 		ids, err := read(text)
 		if diff := cmp.Diff([]string{"sip:ann@example.org", "tel:+15550100"}, ids); diff != "" || err != nil {
 			t.Errorf("%q: %v %s", text, err, diff)

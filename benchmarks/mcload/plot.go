@@ -187,5 +187,5 @@ func (s shade) Plot(c draw.Canvas, p *plot.Plot) {
 
 func (shade) Thumbnail(c *draw.Canvas) {
 	c.SetColor(rgb(0xEBEBEB))
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"encoding"
 	"errors"
 	"fmt"
@@ -60,6 +61,7 @@ func readIDs(name string) (ids []string, err error) {
 	}
 	defer f.Close()
 	lines := bufio.NewScanner(transform.NewReader(f, unicode.BOMOverride(transform.Nop)))
+	lines.Split(scanLines)
 	for n := 1; lines.Scan(); n++ {
 		id := strings.Trim(strings.TrimSpace(lines.Text()), "\uFEFF\x1a\"")
 		if id == "" || id[0] == '#' {
@@ -79,6 +81,14 @@ func readIDs(name string) (ids []string, err error) {
 		return nil, fmt.Errorf("%s has no IDs; write one on each line", name)
 	}
 	return ids, nil
+}
+
+// scanLines is bufio.ScanLines, for which a lone CR ends a line too.
+func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	if i := bytes.IndexAny(data, "\r\n"); i >= 0 && i+1 < len(data) && data[i] == '\r' && data[i+1] != '\n' {
+		return i + 1, data[:i], nil
+	}
+	return bufio.ScanLines(data, atEOF)
 }
 
 // mix is a choice among values, by weight.

@@ -80,7 +80,7 @@ func (r *recorder) report(target string, elapsed time.Duration, interrupted bool
 		Priorities: []row{}, Outcomes: []row{}, Timeline: []point{},
 	}
 	seconds := func(share float64) float64 { return min(r.at(share).Round(time.Microsecond), elapsed).Seconds() }
-	if s := r.scenario; s.event != "" && r.at(s.from) < elapsed && !(s.restart && r.outside()) {
+	if s := r.scenario; s.event != "" && r.at(s.from) < elapsed && (!s.restart || !r.outside()) {
 		rep.Event = &span{s.event, seconds(s.from), seconds(s.to)}
 	}
 	for c, t := range r.classes {
