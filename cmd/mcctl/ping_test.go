@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/mcxprofile/mcxprofile/internal/testcert"
+	"github.com/mcxprofile/mcxprofile/internal/transport/sctptest"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -37,4 +38,10 @@ func TestPingTellsTLSFailuresApart(t *testing.T) {
 	r.mcctl("ping", "--origin-host", "other.example.org").With(as...).Exits(6, "FAILED  capabilities", "name in our certificate")
 	r.mcctl("ping", "--tls-key", otherKey).With(as...).Exits(2, "MCCTL_TLS_CERT")
 	r.mcctl("ping", "-p", strings.Replace(r.URI(), "aaas", "aaa", 1)).With(as...).Exits(2, "no peer would use TLS")
+}
+
+func TestPingOverMultiHomedSCTP(t *testing.T) {
+	sctptest.Require(t)
+	r := newRig(t, userdbsim.Config{Listen: []string{"sctp://127.0.0.1/127.0.0.2:0"}})
+	r.mcctl("ping", "--hosts", "db1.example.org=127.0.0.1/127.0.0.2", "--link-sctp-rto-min", "200ms", alice.ID).Exits(0, "sctp from", "ok      pull")
 }

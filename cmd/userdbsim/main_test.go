@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/clitest"
 	"github.com/mcxprofile/mcxprofile/internal/testcert"
+	"github.com/mcxprofile/mcxprofile/internal/transport/sctptest"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
@@ -170,6 +171,13 @@ func TestTLSFromFiles(t *testing.T) {
 	cert, key, ca := authority.Files("db1.example.org")
 	s := start(t, clitest.Command(t, "-l", "tls://:0", "--tls-cert", cert, "--tls-key", key, "--tls-ca", ca))
 	fetch(t, s.connect("db1", authority.Config("ptt1.example.org")), alice)
+}
+
+func TestMultiHomedSCTP(t *testing.T) {
+	sctptest.Require(t)
+	s := start(t, clitest.Command(t, "-l", "sctp://127.0.0.1/127.0.0.2:0", "--set", "sctp.rto-min=200ms"))
+	s.Await("--hosts db1.example.org=127.0.0.1/127.0.0.2")
+	fetch(t, s.connect("db1", nil), alice)
 }
 
 func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
