@@ -89,12 +89,13 @@ func (c *Cache) sweep(now instant) (next instant) {
 				e := l.head
 				if !e.trusted() {
 					c.inheritDoubt(e)
-				} else if now >= e.since+c.lifetime(unsubscribed) {
-					c.distrust(e, DoubtOverdue)
-					c.plan(e)
-				} else {
+					continue
+				}
+				if now < e.since+c.lifetime(unsubscribed) {
 					break
 				}
+				c.distrust(e, DoubtOverdue)
+				c.plan(e)
 			}
 		}
 	}

@@ -121,7 +121,7 @@ func (k *checker) had(r reading, db string, id uint32) bool {
 		case e.db != db || e.dataID != id || e.tick > r.end.tick:
 		case e.version == r.state[id]:
 			return true
-		case e.tick < r.begin.tick && !(r.cached() && k.mayMiss(r.call, e)):
+		case e.tick < r.begin.tick && (!r.cached() || !k.mayMiss(r.call, e)):
 			return false
 		}
 	}

@@ -90,7 +90,7 @@ func (g *generator) add(s step) {
 
 // then appends a step after the given gap.
 func (g *generator) then(gap time.Duration, s step) {
-	if g.quiet && len(g.steps) > 0 && !(g.orderly(s) && g.orderly(g.steps[len(g.steps)-1])) {
+	if g.quiet && len(g.steps) > 0 && (!g.orderly(s) || !g.orderly(g.steps[len(g.steps)-1])) {
 		gap = max(gap, ms)
 	}
 	s.gap, g.now = gap, g.now+gap
