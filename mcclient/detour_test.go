@@ -229,3 +229,18 @@ func TestLongestDurationsMeanNever(t *testing.T) {
 		n.pull(alice, "db1:2001")
 	})
 }
+
+func TestUserWhomTheirDatabaseDeniesIsInDoubtThoughNoOtherAnswers(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db := n.database("db1", alice)
+		agent := n.redirector("redirect", "db1")
+		n.connect("redirect")
+		n.pull(alice, "redirect:3006 db1:2001")
+		db.Delete(alice)
+		n.fault(agent, userdbsim.Fault{Result: mc.ResultTooBusy})
+		n.pull(alice, "db1:5001 redirect:3004", mcclient.ErrTooBusy)
+		if !n.stale(alice) {
+			n.Error("trusted though her database has denied her")
+		}
+	})
+}

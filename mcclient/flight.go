@@ -3,6 +3,8 @@ package mcclient
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -53,6 +55,10 @@ func (f *flight) Promote(p mc.Priority) bool { return f.client.dispatcher.Promot
 // Done runs on the read loop for a success, so a miss costs no goroutine.
 func (f *flight) Done(o *dispatch.Outcome) {
 	f.attempts = o.Attempts
+	if (o.Answer == nil || !o.Answer.Result.Success() && !denial(o.Answer.Result)) && slices.ContainsFunc(o.Attempts, f.disowned) {
+		// The subscription is gone, whatever kept the other hosts from answering.
+		f.client.cache.DoubtUser(f.pull.Key, cache.DoubtAnswer)
+	}
 	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered}
 	ans := o.Answer
 	if ans == nil {
@@ -79,6 +85,13 @@ func (f *flight) Done(o *dispatch.Outcome) {
 	}
 	f.pull.Done(&out)
 }
+
+// disowned reports whether the user's own database denied having them.
+func (f *flight) disowned(a dispatch.Attempt) bool {
+	return denial(a.Result) && strings.EqualFold(a.Host, f.pull.Origin.Host)
+}
+
+func denial(r mc.Result) bool { return r == mc.ResultUserUnknown || r == mc.ResultUnknownData }
 
 // checkProfiles judges the data of a successful answer (TS 29.283 table 6.2.1-2).
 func checkProfiles(data []wire.ProfileData) error {
