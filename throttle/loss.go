@@ -72,7 +72,7 @@ func (s *shedder) allows(r request) bool {
 // the report bites at once. It also gives way to a debt that goes unpaid, as
 // happens when the lower levels are only just enough.
 func (s *shedder) margin() float64 {
-	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)), max(0, 2*chance-s.debt))
+	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)), max(0, 1.5*chance-s.debt))
 }
 
 func (s *shedder) record(r request, sent bool) {
