@@ -248,6 +248,7 @@ func TestErrorsTellNeverSentFromOutcomeUnknown(t *testing.T) {
 		db := n.database("db1", alice, bob)
 		n.connect("db1")
 		n.fault(db, userdbsim.Fault{Drop: true})
+		time.Sleep(time.Second) // a pull on a brand-new link would be sent twice
 		n.pull(alice, "db1:lost", mcclient.ErrTimeout, mcclient.ErrOutcomeUnknown)
 
 		wait := n.start(n.Context(), bob)

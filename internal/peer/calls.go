@@ -66,17 +66,26 @@ func (c *Conn) Send(call *Call) error {
 	if c.State() != Open {
 		return &CallError{Err: c.refusal}
 	}
-	if !c.makeRoom(lane) {
+	now := c.now()
+	if c.stalled(lane, now) || !c.makeRoom(lane) {
 		return &CallError{Err: ErrQueueFull}
 	}
 	c.hopByHop++
 	call.Request.HopByHop, call.hopByHop = c.hopByHop, c.hopByHop
-	call.stage, call.deadline = stageQueued, c.now()+c.cfg.Timeout
+	call.stage, call.deadline = stageQueued, now+c.cfg.Timeout
 	call.conn.Store(c)
 	c.queue.pushCall(call, lane)
 	c.wakeBy(call.deadline)
 	c.wakeWriter()
 	return nil
+}
+
+// stalled reports whether a lane's oldest call has waited for a quarter of its
+// time. A queue that stands only delays every call, so a newcomer is better
+// refused at once. A burst still gets in whole.
+func (c *Conn) stalled(lane int, now instant) bool {
+	oldest := c.queue.lanes[lane].calls.first
+	return oldest != nil && !c.emergency(lane) && !c.cfg.InOrder && oldest.deadline-now < c.cfg.Timeout-c.cfg.Timeout/4
 }
 
 // makeRoom pushes a less urgent call out of a full queue, if there is one.

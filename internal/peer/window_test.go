@@ -86,7 +86,9 @@ func TestStormLeavesASilentDatabaseDoingUsefulWork(t *testing.T) {
 			useful.Store(0)
 			for range rate * seconds {
 				for _, c := range conns {
-					is(t, c.Send(&peer.Call{Request: request(wire.DataPull, "a", ordinary), Owner: count}), nil)
+					if err := c.Send(&peer.Call{Request: request(wire.DataPull, "a", ordinary), Owner: count}); err != nil {
+						is(t, err, peer.ErrQueueFull)
+					}
 				}
 				time.Sleep(time.Second / time.Duration(rate))
 			}

@@ -20,6 +20,9 @@ func (r *Request) answered(ans *wire.Message) bool {
 	origin := l.heard(ans.OriginHost)
 	l.counters.answered(ans.Result, attempt.End.Sub(attempt.Start))
 	l.observe(ans)
+	if l.openedAt.Load() != nil {
+		l.openedAt.Store(nil)
+	}
 	d.timeouts.answered(origin)
 	if attempt.Host == "" {
 		d.timeouts.answered(attempt.Peer)
@@ -188,6 +191,11 @@ func (r *Request) failed(err error) bool {
 		return true
 	case errors.Is(attempt.Err, ErrTimeout):
 		t.avoided = append(t.avoided, l)
+		if sent && !t.askedAgain && r.early && (r.redirected() && !t.walk.More() || !r.redirected() && !r.reachable(r.to)) {
+			// Erlang/OTP drops a request that comes in the instant after its CEA.
+			t.avoided, t.askedAgain = t.avoided[:len(t.avoided)-1], true
+			return true
+		}
 		if r.mayResolveAfresh() && !r.redirected() && !r.reachable(r.to) && r.reachable(r.origin()) {
 			return r.resolveAfresh()
 		}

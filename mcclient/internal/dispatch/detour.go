@@ -20,6 +20,7 @@ type detour struct {
 	avoided    []*link // for any: they timed out, or denied having the user
 	refused    bool    // the present destination has had its chance, so wait for no link
 	agentsOnly bool
+	askedAgain bool  // on a link that had only just opened
 	clearM     *link // whose peer wants the M bit clear
 
 	afresh   bool        // the user has been resolved afresh

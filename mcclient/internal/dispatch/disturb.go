@@ -41,6 +41,7 @@ func (l *link) State(c *peer.Conn, s peer.State, _ error) {
 	}
 	switch s {
 	case peer.Open:
+		l.openedAt.Store(new(time.Now()))
 		openedBefore, dialFailed := l.opened.Swap(true), l.failedAt.Swap(0) != 0
 		if openedBefore || dialFailed {
 			l.disturb(LinkRestored)

@@ -35,9 +35,10 @@ type link struct {
 	retired  atomic.Bool
 
 	failedDials atomic.Uint64
-	failedAt    atomic.Uint64 // the event at which a dial last failed; 0 once it has opened since
-	opened      atomic.Bool   // ever
-	state       atomic.Uint32 // the peer.State last heard
+	failedAt    atomic.Uint64             // the event at which a dial last failed; 0 once it has opened since
+	opened      atomic.Bool               // ever
+	openedAt    atomic.Pointer[time.Time] // nil once the connection has brought an answer
+	state       atomic.Uint32             // the peer.State last heard
 }
 
 // identity names a peer, in lower case.
@@ -119,6 +120,12 @@ func (l *link) host() string { return l.identity.Load().host }
 
 // untested reports whether the link's first dial is still under way.
 func (l *link) untested() bool { return !l.opened.Load() && l.failedAt.Load() == 0 }
+
+// justOpened reports whether the peer may not yet be ready for requests.
+func (l *link) justOpened() bool {
+	opened := l.openedAt.Load()
+	return opened != nil && time.Since(*opened) < 100*time.Millisecond
+}
 
 // agent reports whether the peer is known to pass on or redirect requests. A proxy
 // advertises what a database does (RFC 6733 2.8.2), so only its traffic tells.

@@ -27,6 +27,7 @@ type Request struct {
 	began   uint64 // Dispatcher.events at Send
 	to      destination
 	link    *link // of the latest attempt
+	early   bool  // and that link had only just opened
 	call    peer.Call
 	outcome Outcome
 	first   [1]Attempt // spares most requests an allocation

@@ -83,7 +83,7 @@ func (r *Request) transmit(h hop, route throttle.Route, priority mc.Priority) bo
 	if !h.link.configured {
 		h.link.used.Store(true)
 	}
-	r.link = h.link
+	r.link, r.early = h.link, h.link.justOpened()
 	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: route.Host, Peer: route.Peer, Start: time.Now()})
 	r.call.Request, r.call.Owner = m, (*answerer)(r)
 
