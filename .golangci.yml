@@ -22,6 +22,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # An error about a config begins with the field's name, which has a capital.
+      - path: mcclient/(settings|client)\.go
+        text: ST1005
 formatters:
   enable:
     - gofmt

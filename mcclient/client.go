@@ -49,7 +49,7 @@ func (c *Client) assemble() (err error) {
 		return err
 	}
 	if c.throttle, err = throttle.New(c.cfg.throttleConfig()); err != nil {
-		return fmt.Errorf("Overload: %w", err) //nolint:staticcheck // a field's name
+		return fmt.Errorf("Overload: %w", err)
 	}
 	if c.dispatcher, err = dispatch.New(c.cfg.dispatchConfig(c.throttle, events{c})); err != nil {
 		return err
@@ -66,9 +66,12 @@ func (c *Client) assemble() (err error) {
 func (c *Client) Close() error {
 	c.closeOnce.Do(func() {
 		close(c.closing)
-		// From here on notifications go unheard, and reads must say so.
-		c.cache.DoubtDatabases(func(string) bool { return true }, cache.DoubtLink)
+		// From here on notifications may go unheard, and reads must say so: also
+		// for the users whose pulls are answered while the links close.
+		everyDatabase := func(string) bool { return true }
+		c.cache.DoubtDatabases(everyDatabase, cache.DoubtLink)
 		c.dispatcher.Close()
+		c.cache.DoubtDatabases(everyDatabase, cache.DoubtLink)
 		if c.saver != nil {
 			c.closeErr = c.saver.finish()
 		}

@@ -37,8 +37,11 @@ func (e events) Malformed(req *wire.Message) {
 
 func (e events) Disturbed(affects func(host string) bool, why dispatch.Disturbance) {
 	doubt := cache.DoubtLink
-	if why == dispatch.Undeliverable || why == dispatch.Timeouts {
+	switch why {
+	case dispatch.Undeliverable, dispatch.Timeouts:
 		doubt = cache.DoubtUnreachable
+	case dispatch.Unreadable:
+		doubt = cache.DoubtNotification
 	}
 	e.client.cache.DoubtDatabases(affects, doubt)
 }

@@ -76,10 +76,10 @@ func (cfg *Config) check() error {
 		errs = append(errs, fmt.Errorf("Link.MaxInFlight is %d; give a positive number, or 0 for the default", cfg.Link.MaxInFlight))
 	}
 	if err := cfg.transportOptions().Validate(); err != nil {
-		errs = append(errs, fmt.Errorf("Link: %w", err)) //nolint:staticcheck // a field's name
+		errs = append(errs, fmt.Errorf("Link: %w", err))
 	}
 	if p := cfg.Priorities; !p.Emergency.Above(p.Ordinary) || p.Background.Above(p.Ordinary) {
-		errs = append(errs, fmt.Errorf("Priorities has Emergency %d, Ordinary %d and Background %d; 0 is the highest level, so they must rise in that order", //nolint:staticcheck // a field's name
+		errs = append(errs, fmt.Errorf("Priorities has Emergency %d, Ordinary %d and Background %d; 0 is the highest level, so they must rise in that order",
 			p.Emergency.Level(), p.Ordinary.Level(), p.Background.Level()))
 	}
 	_, err := cfg.peers()
@@ -110,7 +110,7 @@ func checkName(field, name, example string) error {
 func (cfg *Config) peers() ([]resolve.URI, error) {
 	const example = `"aaa://db1.example.org:3868;transport=tcp"`
 	if len(cfg.Peers) == 0 {
-		return nil, errors.New("Peers is empty; list a database or an agent, such as " + example) //nolint:staticcheck // a field's name
+		return nil, errors.New("Peers is empty; list a database or an agent, such as " + example)
 	}
 	var uris []resolve.URI
 	for i, text := range cfg.Peers {
