@@ -106,6 +106,9 @@ func (c *Cache) sweep(now instant) (next instant) {
 	if work == batch {
 		return now
 	}
+	if c.index.sweeping.Load() { // every store would cost the readers a cache miss
+		c.index.sweeping.Store(false)
+	}
 
 	next = never
 	if len(*timers) > 0 {

@@ -180,7 +180,7 @@ func (c *Cache) evict(hashes []uint64) {
 	for chunk := range slices.Chunk(hashes, batch) {
 		c.mu.Lock()
 		for _, hash := range chunk {
-			for e := c.index.shard(hash).entries[hash]; e != nil; e = e.collision {
+			for e := c.index.first(hash); e != nil; e = e.collision {
 				if !e.offered {
 					continue
 				}

@@ -66,6 +66,7 @@ func (c *Cache) DoubtDatabases(affects func(host string) bool, why Doubt) {
 func (c *Cache) doubtSource(s *source, at tick, why Doubt) {
 	s.why = why
 	s.doubted.Store(uint64(at))
+	c.index.sweeping.Store(true)
 	c.poke() // the sweep tells the watchers and queues the pulls
 }
 

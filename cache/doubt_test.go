@@ -280,3 +280,22 @@ func TestImportedUsersBeginInDoubtWithTheirTrueAge(t *testing.T) {
 		r.has(alice, cache.NoDoubt, v(2))
 	})
 }
+
+func TestNoUserIsAHitOnceTheirDatabaseIsInDoubt(t *testing.T) {
+	const users = 1000 // several batches of the sweep
+	run(t, cache.Config{}, func(r *rig) {
+		for n := range users {
+			r.load(user(n), v(1))
+		}
+		r.down.Store(true)
+		r.loseLink()
+		for _, when := range []string{"during", "after"} {
+			for n := users - 1; n >= 0; n-- { // the sweep starts at the other end
+				if view, ok := r.Hit(user(n)); ok {
+					r.t.Fatalf("%v is a hit %s the sweep", view, when)
+				}
+			}
+			synctest.Wait()
+		}
+	})
+}

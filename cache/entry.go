@@ -7,7 +7,7 @@ import (
 )
 
 // entry is all that is known of one user. It exists while it has a version, a
-// hold or a pull. The fields that a hit reads come first, in one cache line.
+// hold or a pull.
 type entry struct {
 	id string // normalised
 	face
@@ -102,11 +102,7 @@ func (c *Cache) show(e *entry, next face, why ChangeKind) {
 	c.count(old, -1)
 	c.count(next, +1)
 
-	sh := c.index.shard(e.hash)
-	sh.Lock()
-	e.face = next
-	sh.Unlock()
-
+	c.index.setFace(e, next)
 	if next.version != old.version {
 		c.charge(e)
 	}

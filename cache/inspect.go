@@ -31,8 +31,8 @@ func each[T any](c *Cache, describe func(*entry) T) iter.Seq[T] {
 		for i := range c.index.shards {
 			found = found[:0]
 			c.mu.Lock()
-			for _, e := range c.index.shards[i].entries {
-				for ; e != nil; e = e.collision {
+			for _, slot := range c.index.shards[i].slots {
+				for e := slot.entry; e != nil; e = e.collision {
 					if c.inheritDoubt(e); e.version != nil {
 						found = append(found, describe(e))
 					}
