@@ -41,7 +41,7 @@ type panel struct {
 
 // writePlot draws three panels over one time axis.
 func (r *report) writePlot(w io.Writer, format string) error {
-	const width, height, legendWidth, margin = 10 * vg.Inch, 8 * vg.Inch, 1.4 * vg.Inch, 10
+	const width, height, legendWidth, margin = 10 * vg.Inch, 8 * vg.Inch, 1.65 * vg.Inch, 10
 	calls := r.newPanel("Calls by outcome", "calls a second")
 	calls.Title.Text = fmt.Sprintf("%s, against %s\n\n%s", r.Scenario, r.Target, calls.Title.Text)
 	served := r.newPanel("Calls served, by priority", "per cent")

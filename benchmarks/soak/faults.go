@@ -127,11 +127,24 @@ func (s *strike) outage() {
 
 func (s *strike) silence() {
 	s.lasts *= 3 // past the watchdog, sometimes
+	s.silencePeer([...]string{clientHost, ""}[s.dice.IntN(2)])
+}
+
+func (s *strike) silencePeer(host string) {
+	opens := func() uint64 { return s.world.client.Status().Links[slices.Index(s.world.sites, s.site)].Opens }
 	s.excuse(silent, min(s.lasts, 2*watchdog), 0, never)
-	host := [...]string{clientHost, ""}[s.dice.IntN(2)]
+	before, end := opens(), s.now()+s.lasts
 	s.Silence(host)
-	s.wait()
-	s.Resume(host)
+	defer s.Resume(host)
+	for opens() == before {
+		if !sleep(s.ctx, 100*time.Millisecond) || s.now() >= end {
+			return
+		}
+	}
+	// The client is back on a new link. The database may still be waiting for answers
+	// on the old one, and sends no more notifications until it gives those up.
+	s.excuse(backlog, min(end-s.now(), notifyTimeout), 0, never)
+	sleep(s.ctx, end-s.now())
 }
 
 func (s *strike) restart(o userdbsim.RestartOptions) {

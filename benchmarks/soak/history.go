@@ -36,6 +36,7 @@ const (
 	inFlight  cause = "within the grace"
 	late      cause = "late messages"
 	silent    cause = "silent peer"
+	backlog   cause = "database's backlog"
 	lost      cause = "notification lost"
 	forgotten cause = "subscriptions forgotten"
 	restored  cause = "restore from backup"

@@ -120,3 +120,31 @@ func TestBadUsageNamesTheFlag(t *testing.T) {
 		}
 	}
 }
+
+// The client can be back on a new link while the database's window of notifications
+// is still full of those that it sent down the silent one.
+func TestBacklogBehindASilentLinkIsExcused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o := small
+		o.users, o.revalidate = 300*databases, time.Minute
+		w := newWorld(o)
+		defer w.close()
+		if err := w.start(t.Context(), userdbsim.NewNetwork()); err != nil {
+			t.Fatal(err)
+		}
+		s := &strike{site: w.sites[0], world: w, ctx: t.Context(), lasts: 29 * sec}
+		go s.silencePeer(clientHost)
+		for range 30 {
+			time.Sleep(sec)
+			for n := 0; n < len(w.users); n += databases {
+				w.peek(w.users[n])
+				if _, err := s.Put(w.users[n], dataID, w.document()); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+		if w.violations > 0 || w.tally().behind[silent].reads == 0 {
+			t.Errorf("%+v, %q", w.tally(), w.examples)
+		}
+	})
+}

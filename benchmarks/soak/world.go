@@ -25,7 +25,8 @@ const (
 	dataID         = 1
 	watchdog       = 6 * time.Second
 	requestTimeout = time.Second
-	maxDelay       = 3 * time.Second // that a fault adds to a message
+	notifyTimeout  = 10 * time.Second // the databases'
+	maxDelay       = 3 * time.Second  // that a fault adds to a message
 	settle         = maxDelay + 2*time.Second
 )
 
@@ -124,6 +125,7 @@ func (w *world) startSite(i int, network *userdbsim.Network) (s *site, err error
 	s = &site{history: newHistory(2*w.revalidate + time.Minute)}
 	s.Database, err = userdbsim.Start(userdbsim.Config{
 		Realm: fmt.Sprintf("site%d.example.org", i), Network: network, Seed: w.seed + uint64(i), RecordSize: -1,
+		Timeout: notifyTimeout,
 		// Enough to know any late duplicate, and little enough to fill early in the run.
 		DuplicateTable: int(w.resyncRate() * (maxDelay + time.Second).Seconds()),
 		Habits:         userdbsim.Habits{RefusalEndsAllServices: i%2 == 1},
