@@ -74,6 +74,8 @@ func (c *Client) fail(op string, u mc.User, err error) error {
 	if shared, ok := errors.AsType[*Error](err); ok {
 		e = *shared
 		e.tooStale = errors.Is(err, ErrTooStale)
+	} else if op == "update" {
+		e.fate = ErrNotSent // one that left has an Error already
 	} else if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		if down := c.linksDown(); down != nil {
 			e.Err = because{err, down}

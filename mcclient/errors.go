@@ -50,7 +50,8 @@ var (
 	ErrBadAnswer = dispatch.ErrBadAnswer
 )
 
-// What became of a request that got no answer. These accompany the reasons above.
+// What became of a request that got no answer. These accompany the reasons above,
+// and any error of an update that the database did not decide.
 var (
 	// ErrNotSent says that the request never left, so it changed nothing.
 	ErrNotSent = errors.New("the request was never sent")

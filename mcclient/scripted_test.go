@@ -95,7 +95,7 @@ func TestPeerThatNotifiesButStopsReadingHoldsUpNoCallerAndIsDropped(t *testing.T
 	})
 }
 
-// answering connects the client to a peer that answers each pull with a profile, as
+// answering connects the client to a peer that answers each request with a profile, as
 // edit leaves it. exchange sends a request from that peer and returns the answer.
 func (n *topology) answering(edit func(ans *wire.Message)) (exchange func(req wire.Message) wire.Message) {
 	conns, answers := make(chan net.Conn, 1), make(chan wire.Message, 1)
@@ -109,7 +109,7 @@ func (n *topology) answering(edit func(ans *wire.Message)) (exchange func(req wi
 				return
 			case !m.Request:
 				answers <- m
-			case m.Command == wire.DataPull:
+			case m.Command == wire.DataPull, m.Command == wire.DataUpdate:
 				ans := wire.Answer(&m, mc.ResultSuccess)
 				ans.Flag, ans.Profiles = m.Flag, scriptedNotification().Profiles
 				edit(&ans)
@@ -179,6 +179,23 @@ func TestAnswerThatCannotBeUsedFailsItsCallByName(t *testing.T) {
 			if l := n.link(0); l.State != mcclient.LinkOpen {
 				n.Errorf("the link is %+v", l)
 			}
+		})
+	}
+}
+
+func TestPartialUpdateWhoseFailuresCannotAllBeToldHasAnUnknownOutcome(t *testing.T) {
+	named := func(id uint32) wire.ProfileData { return wire.Full(mc.Profile{DataID: id, Sequence: 2, XML: "<x/>"}) }
+	unnamed := named(2)
+	unnamed.HasDataID = false
+	for _, failed := range [][]wire.ProfileData{nil, {unnamed}, {named(1), unnamed}, {named(1), named(9)}} {
+		inTopology(t, func(n *topology) {
+			n.answering(func(ans *wire.Message) { ans.Result, ans.Profiles = mc.ResultLimitedSuccess, failed })
+			stored, err := n.client.Update(n.Context(), alice, replace(
+				mc.Profile{DataID: 1, Sequence: 1, XML: "<x/>"}, mc.Profile{DataID: 2, Sequence: 1, XML: "<x/>"}))
+			if stored != nil {
+				n.Errorf("with %v named as failed, %v is reported as stored", failed, stored)
+			}
+			wantError(n, err, mcclient.ErrOutcomeUnknown)
 		})
 	}
 }

@@ -21,7 +21,7 @@ type Update struct {
 	// Profiles are the new documents. The Sequence of each is that of the version
 	// it replaces, as it was read; the client works out the next. If the database
 	// has moved on, the update fails with [ErrOutOfSync]. A Sequence of 0 replaces
-	// whatever version is current, at the cost of a pull.
+	// whatever version a pull then finds.
 	Profiles []mc.Profile
 	// Atomic asks the database to store all of the profiles or none.
 	Atomic bool
@@ -43,7 +43,7 @@ func (e *PartialError) Error() string {
 //
 // If only some were stored, the error wraps a [*PartialError]. If the answer was
 // lost, the update is not sent again, and the error is [ErrOutcomeUnknown]: read
-// the profile to find out.
+// the profile to find out. One that never left gives [ErrNotSent].
 func (c *Client) Update(ctx context.Context, u mc.User, update Update) (stored []mc.Profile, err error) {
 	err = c.call(ctx, "update", u, func(ask cache.Ask) error {
 		key, err := u.Normalize()
@@ -68,6 +68,9 @@ func (c *Client) Update(ctx context.Context, u mc.User, update Update) (stored [
 // so edit may run several times: up to 100, or until ctx ends. An error from edit
 // is returned as it is, and an unchanged document is not written.
 func (c *Client) Modify(ctx context.Context, u mc.User, dataID uint32, edit func(mc.Profile) (string, error)) (mc.Profile, error) {
+	if edit == nil {
+		return mc.Profile{}, c.fail("update", u, fmt.Errorf("%w: the edit function is nil", ErrInvalidUpdate))
+	}
 	for try := 0; ; try++ {
 		p, err := c.FetchProfile(ctx, u, dataID)
 		if err != nil {
@@ -139,7 +142,11 @@ func (c *Client) number(ctx context.Context, u mc.User, profiles []mc.Profile, a
 				return nil, err
 			}
 		}
-		if was, ok := current.Profile(p.DataID); ok && p.Sequence == 0 {
+		was, ok := current.Profile(p.DataID)
+		if !ok && current.Len() == 1 {
+			was, ok = current.Profile(0) // the answer may lack User-Data-Id
+		}
+		if ok && p.Sequence == 0 {
 			p.Sequence = was.Sequence
 		}
 		next[i].Sequence = mc.NextSequence(p.Sequence)
@@ -209,7 +216,7 @@ func (w *write) Done(o *dispatch.Outcome) {
 	default:
 		partial := w.split(ans.Profiles)
 		err = outcomeError(o, partial)
-		if w.stored = partial.Stored; len(partial.Failed) == 0 {
+		if w.stored = partial.Stored; len(partial.Failed) == 0 || slices.ContainsFunc(ans.Profiles, w.foreign) {
 			err, w.stored = outcomeError(o, nil), nil
 			err.fate = ErrOutcomeUnknown // it does not say which ones failed
 		}
@@ -230,6 +237,11 @@ func (w *write) Done(o *dispatch.Outcome) {
 	case errors.Is(err, ErrOutOfSync), errors.Is(err, ErrUserUnknown), errors.Is(err, ErrUnknownData), err.Result.Success():
 		c.DoubtUser(w.key, cache.DoubtUpdate) // what we have may be what misled the caller
 	}
+}
+
+// foreign reports whether an answer's failed data cannot be matched to a profile.
+func (w *write) foreign(failed wire.ProfileData) bool {
+	return !failed.HasDataID || !slices.ContainsFunc(w.profiles, func(p mc.Profile) bool { return p.DataID == failed.DataID })
 }
 
 // split sorts the profiles by whether the answer names them as failed.

@@ -179,3 +179,34 @@ func TestModifyWaitsOutAnUpdateInProgressButNotAnErrorOfItsOwn(t *testing.T) {
 		}
 	})
 }
+
+func TestUpdateWithoutANumberWorksWhereAnswersLackUserDataID(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		r.db.SetHabits(userdbsim.Habits{NoDataID: true})
+		stored, err := r.client.Update(r.Context(), alice, replace(mc.Profile{DataID: 1, XML: "<new/>"}))
+		if diff := cmp.Diff(r.db.Profiles(alice), stored); err != nil || diff != "" {
+			r.Fatal(err, diff)
+		}
+	})
+}
+
+func TestEveryUpdateThatIsRefusedHereSaysThatItWasNeverSent(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		ctx, good := r.Context(), replace(mc.Profile{DataID: 1, Sequence: 1, XML: "<x/>"})
+		_, err := r.client.Update(ctx, mc.User{}, good)
+		wantError(r, err, mcclient.ErrInvalidUser, mcclient.ErrNotSent)
+		_, err = r.client.Update(ctx, alice, replace())
+		wantError(r, err, mcclient.ErrInvalidUpdate, mcclient.ErrNotSent)
+		_, err = r.client.Update(mcclient.WithRealm(ctx, "no realm"), alice, good)
+		wantError(r, err, mcclient.ErrNotSent)
+
+		r.db.SetHabits(userdbsim.Habits{NoSequence: true})
+		_, err = r.client.Modify(ctx, alice, 1, func(mc.Profile) (string, error) { return "<x/>", nil })
+		wantError(r, err, mcclient.ErrInvalidUpdate, mcclient.ErrNotSent)
+		_, err = r.client.Modify(ctx, alice, 1, nil)
+		wantError(r, err, mcclient.ErrInvalidUpdate, mcclient.ErrNotSent)
+		if n := r.db.Stats().Updates; n != 0 {
+			r.Errorf("%d updates were sent", n)
+		}
+	})
+}
