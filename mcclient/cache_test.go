@@ -3,6 +3,7 @@ package mcclient_test
 import (
 	"context"
 	"iter"
+	"strings"
 	"testing"
 	"time"
 
@@ -197,5 +198,50 @@ func TestWatcherLearnsOfARemoval(t *testing.T) {
 		if change, _ := next(); change.Kind != cache.Removed || change.Old.Len() != 1 || change.New.Len() != 0 {
 			r.Errorf("the watcher heard %+v", change)
 		}
+	})
+}
+
+// A replica that is not ready gets no calls, and with nobody cached it makes no pulls.
+func TestHealthRecoversFromARefusalThoughNoCallFollows(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		wantError(r, r.db.SetPermissions([]userdbsim.Permission{{Host: "other.example.org", Pull: true}}), nil)
+		for range 3 {
+			_, err := r.client.Get(r.Context(), alice)
+			wantError(r, err, mcclient.ErrCannotBeRead)
+			time.Sleep(59 * time.Second)
+			wantError(r, r.client.Health(), mcclient.ErrCannotBeRead)
+		}
+		wantError(r, r.db.SetPermissions(nil), nil)
+		time.Sleep(time.Second)
+		wantError(r, r.client.Health(), nil)
+	})
+}
+
+func TestBadRealmKeepsNoCachedUserFromAnEmergency(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		r.current(alice)
+		r.db.Down()
+		time.Sleep(time.Second)
+		ctx := mcclient.WithRealm(mcclient.WithEmergency(r.Context()), "example.org:5060")
+		if view, err := r.client.Get(ctx, alice); err != nil || !view.Stale() {
+			r.Errorf("read %v, %v", view, err)
+		}
+		if _, err := r.client.Get(ctx, bob); err == nil || !strings.Contains(err.Error(), "WithRealm") {
+			r.Errorf("for a user who needs the realm, the error is %v", err)
+		}
+	})
+}
+
+func TestRealmForSeesOnlyValidUsersInTheirNormalForm(t *testing.T) {
+	var asked []mc.User
+	inMemory(t, func(r *rig) {
+		_, err := r.client.Get(r.Context(), mc.User{Service: mc.MCPTT, ID: "alice"})
+		wantError(r, err, mcclient.ErrInvalidUser)
+		r.current(mc.User{Service: mc.MCPTT, ID: "SIP:alice@EXAMPLE.org"})
+		if len(asked) != 1 || asked[0] != alice {
+			r.Errorf("RealmFor was asked about %v", asked)
+		}
+	}, func(c *mcclient.Config) {
+		c.RealmFor = func(u mc.User) string { asked = append(asked, u); return "" }
 	})
 }

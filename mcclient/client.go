@@ -22,7 +22,7 @@ type Client struct {
 
 	// denied holds, for each service, the refusal of the last pull if the
 	// database's permissions list forbade it.
-	denied [mc.MCData + 1]atomic.Pointer[Error]
+	denied [mc.MCData + 1]atomic.Pointer[shutOut]
 
 	closing   chan struct{}
 	closeOnce sync.Once
@@ -30,7 +30,7 @@ type Client struct {
 }
 
 // New checks cfg, reads the snapshot file if there is one, and starts connecting.
-// It does not wait for a link. An error names each field at fault, and wraps
+// It does not wait for a link. An error names the field at fault, and wraps
 // [ErrInvalidConfig].
 func New(cfg Config) (*Client, error) {
 	c := &Client{cfg: cfg.withDefaults(), closing: make(chan struct{})}

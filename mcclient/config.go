@@ -28,7 +28,8 @@ type Config struct {
 	// Services gives a service another destination than the two fields above.
 	Services map[mc.Service]Destination
 	// RealmFor, if set, chooses the realm for a user, or returns "" for the usual
-	// one. It runs on the caller's goroutine, on each call that is not a hit.
+	// one. It is given the normalised user, on each call that is not a hit, and
+	// must be safe for concurrent use.
 	RealmFor func(mc.User) string
 
 	// Peers are the databases or agents to stay connected to, as Diameter URIs:
@@ -117,7 +118,7 @@ type LinkConfig struct {
 	// is 30 s.
 	MaxBackoff time.Duration
 	// MaxInFlight caps the unanswered requests on one link. The cap shrinks while
-	// the peer is too busy, and emergencies may exceed it.
+	// the peer is too busy, and emergencies may exceed it. The default is 256.
 	MaxInFlight int
 	// SCTP tunes SCTP associations.
 	SCTP SCTPConfig
@@ -159,7 +160,8 @@ type OverloadConfig struct {
 	// Recovery is the time over which traffic returns after a report ends. The
 	// default is 3 s.
 	Recovery time.Duration
-	// TrustedPeers, if set, are the only peers whose reports are obeyed.
+	// TrustedPeers, unless empty, are the only peers whose reports are obeyed,
+	// by Origin-Host.
 	TrustedPeers []string
 	// LocalRate, if set, limits requests per second whatever the databases say.
 	LocalRate float64

@@ -27,7 +27,8 @@ func WithPriority(ctx context.Context, p mc.Priority) context.Context {
 
 // WithRealm sends the calls made with the returned context to the given realm,
 // for a server that learns it from SIP (TS 29.283 7.1.6). A user who is already
-// bound to a database stays bound.
+// bound to a database stays bound, and one who was just found unknown is so in
+// every realm for [Config.UnknownTTL].
 func WithRealm(ctx context.Context, realm string) context.Context {
 	return context.WithValue(ctx, realmKey{}, realm)
 }
@@ -42,14 +43,27 @@ func (c *Client) priority(ctx context.Context, fallback mc.Priority) mc.Priority
 	return p
 }
 
-// askedRealm returns the realm that the caller chose for u, or "".
+// askedRealm returns the realm that the caller chose for u, or "". A bad one is
+// no reason to withhold a cached user, whose database is known.
 func (c *Client) askedRealm(ctx context.Context, u mc.User) (string, error) {
+	realm, err := c.chosenRealm(ctx, u)
+	if err != nil && c.cache.Origin(u).Host != "" {
+		return "", nil
+	}
+	return realm, err
+}
+
+func (c *Client) chosenRealm(ctx context.Context, u mc.User) (string, error) {
 	if realm, _ := ctx.Value(realmKey{}).(string); realm != "" {
 		return realm, checkName("the realm given to WithRealm", realm, "example.org")
 	}
 	if c.cfg.RealmFor == nil {
 		return "", nil
 	}
-	realm := c.cfg.RealmFor(u)
+	key, err := u.Normalize()
+	if err != nil {
+		return "", err
+	}
+	realm := c.cfg.RealmFor(key)
 	return realm, checkOptionalName("the realm from RealmFor", realm, "example.org")
 }

@@ -2,7 +2,7 @@
 // (3GPP TS 29.283) and keeps them current in memory.
 //
 // A read gives the database's current version, or says that it may not: check
-// [View.Stale]. Package cache states the promise in full.
+// [cache.View.Stale]. Package cache states the promise in full.
 //
 // # Starting
 //

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -71,9 +72,8 @@ func (f *flight) Done(o *dispatch.Outcome) {
 	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Binding.Peer, AskedRealm: f.pull.Origin.AskedRealm}
 	denied := &f.client.denied[f.pull.Key.Service]
 	if !ans.Result.Success() {
-		err := outcomeError(o, nil)
-		if out.Err = err; ans.Result == mc.ResultUserDataCannotBeRead {
-			denied.Store(err)
+		if out.Err = outcomeError(o, nil); ans.Result == mc.ResultUserDataCannotBeRead {
+			denied.Store(&shutOut{ans.OriginHost, time.Now()})
 		}
 	} else if err := checkProfiles(ans.Profiles); err != nil {
 		out.Err = outcomeError(o, err)

@@ -225,6 +225,7 @@ func TestOverloadConfigChoosesWhichReportsAreObeyed(t *testing.T) {
 		"disabled":            {mcclient.OverloadConfig{Disable: true}, loss, 100},
 		"from a trusted peer": {mcclient.OverloadConfig{TrustedPeers: []string{"DB1.example.org"}}, loss, 0},
 		"from another peer":   {mcclient.OverloadConfig{TrustedPeers: []string{"db2.example.org"}}, loss, 100},
+		"an empty list":       {mcclient.OverloadConfig{TrustedPeers: []string{}}, loss, 0},
 		"above 100%":          {mcclient.OverloadConfig{}, userdbsim.Report{Percent: 101}, 100},
 		"only the local rate": {mcclient.OverloadConfig{Disable: true, LocalRate: 1}, loss, 4},
 	} {

@@ -9,17 +9,20 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// View is a user's profiles as one read found them.
+// View is a user's profiles as one read found them. Its PreSelected and Document
+// methods give a profile parsed, Profile and Profiles give the XML, and Stale,
+// Doubt and Age say how far to trust it. See [cache.View].
 type View = cache.View
 
-// Change is what happened to one user. See [Client.Watch].
+// Change is what [Client.Watch] tells of one user: the Old and New views, and a
+// Kind made of package cache's constants. See [cache.Change].
 type Change = cache.Change
 
 // Get returns the user's profiles. The first call pulls them and subscribes, and
 // later calls read memory, without allocating. Concurrent misses share one pull.
 //
 // If the client has reason to doubt what it has, Get waits up to StaleWait for a
-// fresh pull, and failing that returns the last version with [View.Stale] set.
+// fresh pull, and failing that returns the last version with [cache.View.Stale] set.
 func (c *Client) Get(ctx context.Context, u mc.User) (View, error) {
 	if view, ok := c.cache.Hit(u); ok {
 		return view, nil
@@ -49,8 +52,8 @@ func (c *Client) FetchProfile(ctx context.Context, u mc.User, dataID uint32) (p 
 }
 
 // Unsubscribe forgets the user and ends the subscription. It returns when the
-// database has answered. If that fails the user is forgotten all the same, and
-// the subscription ends with its next notification. A held user gives [ErrHeld].
+// database has answered. If the request fails the user is forgotten all the same,
+// and the subscription ends with its next notification. A held user gives [ErrHeld].
 func (c *Client) Unsubscribe(ctx context.Context, u mc.User) error {
 	return c.call(ctx, "unsubscribe", u, func(ask cache.Ask) error {
 		err := c.cache.Unsubscribe(ctx, u, ask)

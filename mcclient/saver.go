@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 type SnapshotStatus struct {
 	Loaded int       // users read from it by New
 	Saved  time.Time // the last successful save
-	// Err is why the file could not be read, or why the last save failed. A file
+	// Err is why the file could not be read, or why it cannot be saved. A file
 	// that could not be read is never overwritten: move it away to resume saving.
 	Err error
 }
@@ -57,6 +58,10 @@ func startSaver(c *cache.Cache, cfg *Config, closing <-chan struct{}) *saver {
 func (s *saver) load() {
 	records, err := snapshot.Read(s.cfg.SnapshotFile)
 	if errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Stat(filepath.Dir(s.cfg.SnapshotFile)); err != nil {
+			s.status.Err = fmt.Errorf("snapshot %s: create its folder: %w", s.cfg.SnapshotFile, err)
+			s.cfg.Logger.Error("the snapshot cannot be saved", "error", s.status.Err)
+		}
 		return
 	}
 	if err != nil {

@@ -31,6 +31,9 @@ func (cfg Config) withDefaults() Config {
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
+	if len(cfg.Overload.TrustedPeers) == 0 {
+		cfg.Overload.TrustedPeers = nil // to a throttle, an empty list trusts nobody
+	}
 	cfg.Services = maps.Clone(cfg.Services)
 	cfg.Hosts = maps.Clone(cfg.Hosts)
 	cfg.Link.LocalAddrs = slices.Clone(cfg.Link.LocalAddrs)

@@ -80,10 +80,21 @@ func (c *Client) WaitReady(ctx context.Context) error {
 	return nil
 }
 
+// shutOut is a database's refusal to let this server read.
+type shutOut struct {
+	host string
+	at   time.Time
+}
+
+// shutOutMemory is how long a refusal counts against Health. A server that is not
+// ready gets no calls, so it may make no pull that would show the refusal has ended.
+const shutOutMemory = time.Minute
+
 // Health returns nil if the client can keep profiles current, for a readiness
 // probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
-// open, [ErrCannotBeRead] if a database's permissions list shuts this server
-// out, [ErrOverBudget], or [ErrClosed]. It does not touch the network.
+// open; [ErrCannotBeRead] if a database's permissions list shuts this server out
+// of a cached user, or of a service's latest pull within a minute;
+// [ErrOverBudget]; or [ErrClosed]. It does not touch the network.
 //
 // An unhealthy client still serves what it has, marked stale. So do not make this
 // a liveness probe: a restart would lose that.
@@ -93,9 +104,9 @@ func (c *Client) Health() error {
 	}
 	errs := []error{c.linksDown()}
 	for _, service := range mc.Services() {
-		if e := c.denied[service].Load(); e != nil {
+		if e := c.denied[service].Load(); e != nil && time.Since(e.at) < shutOutMemory {
 			errs = append(errs, fmt.Errorf("%s refuses %v profiles to %s; add it to the permissions list: %w",
-				printable(e.Host), service, c.cfg.OriginHost, ErrCannotBeRead))
+				printable(e.host), service, c.cfg.OriginHost, ErrCannotBeRead))
 		}
 	}
 	s := c.cache.Stats()

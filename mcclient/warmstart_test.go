@@ -123,3 +123,13 @@ func writeFile(t *testing.T, path string, content []byte) {
 	t.Helper()
 	wantError(t, os.WriteFile(path, content, 0o600), nil)
 }
+
+func TestSnapshotInAMissingFolderIsReportedFromTheStart(t *testing.T) {
+	folder := filepath.Join(t.TempDir(), "missing")
+	inMemory(t, func(r *rig) {
+		wantError(r, r.client.Status().Snapshot.Err, os.ErrNotExist)
+		wantError(r, os.Mkdir(folder, 0o700), nil)
+		wantError(r, r.client.Close(), nil)
+		wantError(r, r.client.Status().Snapshot.Err, nil)
+	}, savingTo(filepath.Join(folder, "profiles.snapshot")))
+}
