@@ -28,7 +28,8 @@ var ErrDropped = errors.New("messages were dropped")
 
 // Tap is an [mc.Tap] that writes on a goroutine of its own, so that a slow disk
 // or terminal never slows a link. It holds up to 32 MiB of unwritten messages,
-// and drops what does not fit. Make one with [NewDump] or [CreateCapture].
+// and drops what does not fit. Make one with [NewDump] or [CreateCapture]; a
+// nil or zero Tap records nothing.
 type Tap struct {
 	wake chan struct{}
 	done chan struct{}
@@ -56,6 +57,9 @@ func start(w io.Writer, write format, finish func() error) *Tap {
 
 // Record queues a copy of f. It never blocks, and does nothing after Close.
 func (t *Tap) Record(f mc.Frame) {
+	if t.idle() {
+		return
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	switch {
@@ -69,6 +73,8 @@ func (t *Tap) Record(f mc.Frame) {
 		t.signal()
 	}
 }
+
+func (t *Tap) idle() bool { return t == nil || t.done == nil }
 
 func cost(f mc.Frame) int { return len(f.Data) + frameOverhead }
 
@@ -117,6 +123,9 @@ func (t *Tap) writeBatch(w *bufio.Writer, write format, batch []mc.Frame) error 
 // did not fit in the queue. Close the client or simulator first, so that its last
 // messages are included. Close may be called more than once.
 func (t *Tap) Close() error {
+	if t.idle() {
+		return nil
+	}
 	t.mu.Lock()
 	t.closed = true
 	dropped := t.dropped

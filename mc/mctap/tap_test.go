@@ -104,3 +104,12 @@ func TestMultiOfNothingIsNoTap(t *testing.T) {
 		t.Errorf("got %#v", tap)
 	}
 }
+
+func TestNilAndZeroTapsRecordNothing(t *testing.T) {
+	for _, tap := range []*mctap.Tap{nil, {}} {
+		tap.Record(mc.Frame{Data: make([]byte, 33<<20)})
+		if err := tap.Close(); err != nil {
+			t.Error(err)
+		}
+	}
+}
