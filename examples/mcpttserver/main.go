@@ -17,6 +17,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -44,7 +45,7 @@ func main() {
 
 // parseFlags explains any error on stderr.
 func parseFlags(args []string, stderr io.Writer) (options, error) {
-	o := options{priorities: defaultPriorities(), client: mcclient.Config{RequestTimeout: time.Second}}
+	o := options{priorities: priorityTable(mc.DefaultResourcePriorities()), client: mcclient.Config{RequestTimeout: time.Second}}
 	flags := flag.NewFlagSet("mcpttserver", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.TextVar(&o.listen, "listen", netip.MustParseAddrPort("127.0.0.1:5060"), "IP `address` and UDP port for SIP")
@@ -55,7 +56,7 @@ func parseFlags(args []string, stderr io.Writer) (options, error) {
 	flags.StringVar(&o.client.OriginHost, "origin-host", "ptt1.example.org", "this server's Diameter `identity`")
 	flags.StringVar(&o.client.OriginRealm, "realm", "example.org", "the `realm` of this server and its database")
 	flags.DurationVar(&o.client.MaxStale, "max-stale", 15*time.Minute, "how long a stale profile authorises calls other than emergencies")
-	flags.Func("priority", "`value=level` maps Resource-Priority to DRMP, as in mcpttp.14=0; level 0 is an emergency; repeatable", o.priorities.set)
+	flags.Func("priority", "`value=level` maps Resource-Priority to DRMP, as in mcpttp.13=0; level 0 is an emergency; repeatable", o.priorities.set)
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}

@@ -161,7 +161,7 @@ func TestConsoleExplainsMistakes(t *testing.T) {
 
 func TestBadFlagsAreExplained(t *testing.T) {
 	for args, want := range map[string]string{
-		"-listen 0.0.0.0:5060": "one address", "-priority mcpttp.1=16": "0 to 15", "-priority 3": "mcpttp.14=0", "extra": "unexpected",
+		"-listen 0.0.0.0:5060": "one address", "-priority mcpttp.1=16": "0 to 15", "-priority 3": "mcpttp.13=0", "extra": "unexpected",
 	} {
 		var said strings.Builder
 		if _, err := parseFlags(strings.Fields(args), &said); err == nil || !strings.Contains(said.String(), want) {
@@ -196,9 +196,9 @@ func TestResourcePriorityReachesTheDatabase(t *testing.T) {
 	for i, c := range []struct{ headers, want string }{
 		{"Subject: none", "unmarked"},
 		{"Resource-Priority: dsn.flash, mcpttp.16", "unmarked"},
-		{"Resource-Priority: mcpttp.0", "10"},
-		{"Resource-Priority: mcpttp.14", "1"},
-		{"Resource-Priority: mcpttp.3 , ETS.0", "2"},
+		{"Resource-Priority: mcpttp.0", "unmarked"},
+		{"Resource-Priority: mcpttp.14", "0"},
+		{"Resource-Priority: mcpttp.3 , ETS.0", "4"},
 		{"Resource-Priority: wps.4\r\nresource-priority: mcpttp.15", "0"},
 		{"Resource-Priority: mcpttq.13", "0"},
 	} {
