@@ -212,7 +212,7 @@ func TestEachResultIsAnErrorOfItsOwnThatSaysWhoAnswered(t *testing.T) {
 		mc.ResultFeatureUnsupported:       mcclient.ErrFeatureUnsupported,
 		mc.ResultNoSubscriptionToData:     mcclient.ErrNoSubscription,
 		mc.ResultUnknownData:              mcclient.ErrUnknownData,
-		mc.ResultRequiredKeyNotProvided:   mcclient.ErrRequiredKeyMissing,
+		mc.ResultRequiredKeyNotProvided:   mcclient.ErrRequiredKeyNotProvided,
 		mc.ResultUserDataNotAvailable:     mcclient.ErrDataNotAvailable,
 		mc.ResultPriorUpdateInProgress:    mcclient.ErrPriorUpdateInProgress,
 		mc.ResultTooBusy:                  mcclient.ErrTooBusy,

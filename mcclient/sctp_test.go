@@ -117,7 +117,7 @@ func TestSCTPLinkOutlivesTheLossOfOnePath(t *testing.T) {
 	homes := []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.MustParseAddr("127.0.0.2")}
 	tap := new(bothHomesTap)
 	r := newTransportRig(t,
-		userdbsim.Config{Listen: []string{"sctp://127.0.0.1/127.0.0.2:0"}, SCTP: userdbsim.SCTPOptions(tuning)},
+		userdbsim.Config{Listen: []string{"sctp://127.0.0.1/127.0.0.2:0"}, SCTP: userdbsim.SCTPConfig(tuning)},
 		mcclient.Config{Link: mcclient.LinkConfig{LocalAddrs: homes, SCTP: tuning}, Tap: tap})
 	r.mainJob(1, 4<<10)
 	if n := tap.Load(); n != 2 {

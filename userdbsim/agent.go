@@ -42,7 +42,7 @@ type AgentConfig struct {
 	Listen            []string
 	Network           *Network
 	TLS               *tls.Config
-	SCTP              SCTPOptions
+	SCTP              SCTPConfig
 	Watchdog, Timeout time.Duration
 	Faults            []Fault
 	Seed              uint64

@@ -31,7 +31,7 @@ type Config struct {
 	Network *Network
 	// TLS secures the tls addresses. A peer must show a certificate for its Origin-Host.
 	TLS  *tls.Config
-	SCTP SCTPOptions
+	SCTP SCTPConfig
 
 	// Watchdog is Twinit of RFC 3539. The default of 2 minutes leaves it to the
 	// client under test to find a dead link first.
@@ -70,8 +70,8 @@ type Config struct {
 	Tap    mc.Tap
 }
 
-// SCTPOptions tunes SCTP (RFC 9260 section 16). Zero keeps the kernel's value.
-type SCTPOptions struct {
+// SCTPConfig tunes SCTP (RFC 9260 section 16). Zero keeps the kernel's value.
+type SCTPConfig struct {
 	RTOInitial, RTOMin, RTOMax, Heartbeat time.Duration
 	PathMaxRetransmits, Streams           int
 }

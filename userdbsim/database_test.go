@@ -78,7 +78,7 @@ func TestServesOnTLS(t *testing.T) {
 func TestServesOnMultiHomedSCTP(t *testing.T) {
 	sctptest.Require(t)
 	listen := list("sctp://127.0.0.1/127.0.0.2:0")
-	servesOnSockets(t, userdbsim.Config{Listen: listen, SCTP: userdbsim.SCTPOptions{Heartbeat: time.Second}},
+	servesOnSockets(t, userdbsim.Config{Listen: listen, SCTP: userdbsim.SCTPConfig{Heartbeat: time.Second}},
 		userdbsim.AgentConfig{Listen: listen}, transport.Dialer{})
 }
 

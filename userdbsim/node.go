@@ -24,7 +24,7 @@ type nodeConfig struct {
 	listen            []string
 	network           *Network
 	tls               *tls.Config
-	sctp              SCTPOptions
+	sctp              SCTPConfig
 	watchdog, timeout time.Duration
 	faults            []Fault
 	seed              uint64

@@ -243,7 +243,7 @@ func TestClientTellsEachResultOfClause74(t *testing.T) {
 		5001: mcclient.ErrUserUnknown, 5008: mcclient.ErrTooMuchData, 5011: mcclient.ErrFeatureUnsupported,
 		5100: mcclient.ErrDataNotRecognized, 5101: mcclient.ErrOperationNotAllowed, 5102: mcclient.ErrCannotBeRead,
 		5103: mcclient.ErrCannotBeModified, 5104: mcclient.ErrCannotBeNotified, 5105: mcclient.ErrOutOfSync,
-		5107: mcclient.ErrNoSubscription, 5670: mcclient.ErrUnknownData, 5671: mcclient.ErrRequiredKeyMissing,
+		5107: mcclient.ErrNoSubscription, 5670: mcclient.ErrUnknownData, 5671: mcclient.ErrRequiredKeyNotProvided,
 		4100: mcclient.ErrDataNotAvailable, 4101: mcclient.ErrPriorUpdateInProgress,
 	}
 	for code := range errs {

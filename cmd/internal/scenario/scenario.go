@@ -26,7 +26,7 @@ type Node struct {
 	Host, Realm       string
 	Listen            []string
 	TLS               cli.TLSFiles
-	SCTP              userdbsim.SCTPOptions
+	SCTP              userdbsim.SCTPConfig
 	Watchdog, Timeout time.Duration
 	Faults            []Fault
 	Seed              uint64
