@@ -47,7 +47,8 @@ func Example() {
 
 	changes := c.Watch(ctx)
 	if _, err := c.Refresh(ctx, alice, cache.Ask{}); err != nil {
-		log.Fatal(err)
+		fmt.Println(err)
+		return
 	}
 	for change := range changes {
 		fmt.Printf("%v: %v\n", change.Kind, change.New)
