@@ -222,3 +222,27 @@ func TestControlBreaksLinks(t *testing.T) {
 	s.ask("POST /resume", "", 204)
 	fetch(t, c, alice)
 }
+
+func TestControlEndsFaultsAndOverloadAndSetsLoadAndCapacity(t *testing.T) {
+	s := startControlled(t, "--trace")
+	c := s.connect("db1", nil)
+	s.ask("POST /faults", `{"result": "5012"}`, 200)
+	s.ask("DELETE /faults", "", 204)
+	s.shows("/faults", "[]")
+
+	s.ask("PUT /overload", `{"percent": 1}`, 204)
+	s.shows("/stats", `"overloaded": true`)
+	s.ask("DELETE /overload", "", 204)
+	s.shows("/stats", `"overloaded": false`)
+
+	s.ask("PUT /load", `{"spare": 12345}`, 204)
+	fetch(t, c, alice)
+	s.Await(`Load-Value.*12345`)
+
+	s.ask("PUT /capacity", `{"service_time": "1h"}`, 204)
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	if _, err := c.Fetch(ctx, alice); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("a pull that takes an hour gives %v", err)
+	}
+}
