@@ -192,7 +192,7 @@ func (c *Cache) takeFailure(p *Pull, o *Outcome, s *source, fresh bool) {
 			e.settledAt = c.now() + c.cfg.Settle
 		}
 		c.forget(e, Removed)
-		c.unknown.remember(e.key(), o.Err, c.now(), c.cfg.UnknownTTL)
+		c.unknown.remember(e.key(), p.Origin.AskedRealm, o.Err, c.now(), c.cfg.UnknownTTL)
 	case gone || o.Result.Success(): // a success that we could not use
 		c.suspect(e, DoubtAnswer)
 	case o.Result == mc.ResultUserDataCannotBeRead:

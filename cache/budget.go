@@ -98,10 +98,20 @@ func (c *Cache) markDirty(e *entry) {
 		e.dirty = true
 		b.dirty = append(b.dirty, e)
 	}
-	if len(b.dirty) >= batch || c.stats.Bytes > c.cfg.MaxBytes {
+	if c.batchDue() || c.stats.Bytes > c.cfg.MaxBytes {
 		c.poke()
 	}
 }
+
+// batchDue reports whether ristretto should be told of a batch of changes. While
+// half the budget is free it has nothing to choose, so they wait, unless most of
+// them are of users who have gone.
+func (c *Cache) batchDue() bool {
+	waiting := len(c.budget.dirty)
+	return waiting >= batch && (c.filling() || waiting > 2*c.stats.Users)
+}
+
+func (c *Cache) filling() bool { return c.stats.Bytes > c.cfg.MaxBytes/2 }
 
 // offer is one entry's news for ristretto. A cost of 0 withdraws it.
 type offer struct {
@@ -151,7 +161,7 @@ func (c *Cache) takeOffers(offers []offer) (_ []offer, room int64, more bool) {
 	defer c.mu.Unlock()
 	b := &c.budget
 	over := c.stats.Bytes > max(c.cfg.MaxBytes, c.stats.HeldBytes)
-	if c.closed || len(b.dirty) < batch && !over {
+	if c.closed || !c.batchDue() && !over {
 		return nil, 0, false
 	}
 	n := min(len(b.dirty), batch)

@@ -212,6 +212,14 @@ func TestUnknownUserIsRememberedBrieflyButNotAgainstAnEmergency(t *testing.T) {
 	})
 }
 
+func TestUserUnknownInOneRealmIsStillSoughtInAnother(t *testing.T) {
+	run(t, cache.Config{}, func(r *rig) {
+		r.start(r.Get, alice, cache.Ask{Realm: "wrong.example"})
+		r.pull().refuse(mc.ResultUserUnknown, errUnknown)
+		r.load(alice, v(1))
+	})
+}
+
 func TestUnknownUsersAreRememberedInBoundedNumbers(t *testing.T) {
 	run(t, cache.Config{}, func(r *rig) {
 		r.answerAll(func(f *flight) {

@@ -119,7 +119,7 @@ func (r *read) decide(ctx context.Context, linkOpen bool) (step, error) {
 	case view.v != nil && r.round >= maxRounds:
 		return step{}, ErrTooStale
 	case view.v == nil && !emergency: // the user may have been created a moment ago
-		if err := r.unknown.recall(r.key, r.now); err != nil {
+		if err := r.unknown.recall(r.key, r.ask.Realm, r.now); err != nil {
 			r.stats.UnknownHits++
 			return step{}, err
 		}
@@ -134,7 +134,9 @@ func (r *read) decide(ctx context.Context, linkOpen bool) (step, error) {
 	if !r.missed {
 		r.missed = true
 		r.stats.Misses++
-		r.budget.touch(e.hash, missWeight)
+		if r.filling() {
+			r.budget.touch(e.hash, missWeight)
+		}
 	}
 	s := r.share(e)
 	s.wait, s.tooStale = true, view.v != nil

@@ -18,26 +18,27 @@ type unknownUsers struct {
 
 type unknownUser struct {
 	err   error
+	realm string // that was asked; another may know the user
 	until instant
 }
 
-func (u *unknownUsers) remember(key mc.User, err error, now instant, ttl time.Duration) {
+func (u *unknownUsers) remember(key mc.User, realm string, err error, now instant, ttl time.Duration) {
 	if ttl <= 0 {
 		return
 	}
 	if u.recent == nil || len(u.recent) == maxUnknown {
 		u.recent, u.older = map[mc.User]unknownUser{}, u.recent
 	}
-	u.recent[key] = unknownUser{err, now + ttl}
+	u.recent[key] = unknownUser{err, realm, now + ttl}
 }
 
 // recall returns the database's error if it still stands.
-func (u *unknownUsers) recall(key mc.User, now func() instant) error {
+func (u *unknownUsers) recall(key mc.User, realm string, now func() instant) error {
 	user, ok := u.recent[key]
 	if !ok {
 		user, ok = u.older[key]
 	}
-	if ok && now() < user.until {
+	if ok && user.realm == realm && now() < user.until {
 		return user.err
 	}
 	return nil

@@ -45,9 +45,10 @@ func (c *Cache) newVersion(e *entry, profiles []mc.Profile, unnamed bool) *versi
 		profiles = slices.Clone(profiles)
 		slices.SortStableFunc(profiles, byID)
 	}
+	var buf [4]mc.Profile
 	old := e.version
 	if old != nil && (unnamed || !old.unnamed) &&
-		slices.EqualFunc(old.list(nil), profiles, func(a, b mc.Profile) bool { return a == b }) {
+		slices.Equal(old.list(buf[:0]), profiles) {
 		return old
 	}
 	v := &version{cache: c, owner: e, unnamed: unnamed}

@@ -54,7 +54,7 @@ func (c *Client) call(ctx context.Context, op string, u mc.User, f func(cache.As
 
 	trace := &Trace{Op: op, User: u, Priority: ask.Priority, Start: time.Now()}
 	ask.Waited = func(f cache.Flight) {
-		trace.Attempts = append(trace.Attempts, attempts(f.(*flight).attempts)...)
+		trace.Attempts = append(trace.Attempts, f.(*flight).attempts...)
 	}
 	err = c.fail(op, u, f(ask))
 	if err != nil || len(trace.Attempts) > 0 {

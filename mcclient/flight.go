@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -20,9 +21,9 @@ type puller struct{ client *Client }
 func (p puller) Ready() bool { return p.client.dispatcher.Ready() }
 
 func (p puller) Prepare(pull *cache.Pull) cache.Flight {
-	f := &flight{client: p.client, pull: pull}
+	r := requests.Get().(*dispatch.Request)
+	f := &flight{client: p.client, pull: pull, request: r}
 	f.wanted[0] = wire.Identify(pull.Key.Service)
-	r := &f.request
 	p.client.address(r, pull.Key, pull.Origin)
 	r.Owner = f
 	m := &r.Message
@@ -38,24 +39,46 @@ func (c *Client) address(r *dispatch.Request, key mc.User, o cache.Origin) {
 	r.Binding = resolve.Binding{Host: o.Host, Realm: o.Realm, Peer: o.Peer}
 }
 
-// flight is one Data-Pull on its way, with all that it needs in one allocation.
+// requests are used again, since one is most of the garbage that a miss makes.
+var requests = sync.Pool{New: func() any { return new(dispatch.Request) }}
+
+// flight is one Data-Pull on its way.
 type flight struct {
 	client   *Client
 	pull     *cache.Pull
-	request  dispatch.Request
 	wanted   [1]wire.DataIdentification
 	profiles [1]mc.Profile
-	attempts []dispatch.Attempt
+	attempts []Attempt // kept only for a trace
+
+	mu      sync.Mutex        // keeps a late Promote from a request that is in new hands
+	request *dispatch.Request // nil once done
 }
 
-func (f *flight) Start()   { f.client.dispatcher.Send(&f.request) }
+func (f *flight) Start()   { f.client.dispatcher.Send(f.request) }
 func (f *flight) Sending() { f.pull.Sending() }
 
-func (f *flight) Promote(p mc.Priority) bool { return f.client.dispatcher.Promote(&f.request, p) }
+func (f *flight) Promote(p mc.Priority) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.request != nil && f.client.dispatcher.Promote(f.request, p)
+}
 
 // Done runs on the read loop for a success, so a miss costs no goroutine.
 func (f *flight) Done(o *dispatch.Outcome) {
-	f.attempts = o.Attempts
+	f.mu.Lock()
+	r := f.request
+	f.request = nil
+	f.mu.Unlock()
+	if f.client.cfg.Trace != nil {
+		f.attempts = attempts(o.Attempts)
+	}
+	f.tellCache(o)
+	if r.Reset() {
+		requests.Put(r)
+	}
+}
+
+func (f *flight) tellCache(o *dispatch.Outcome) {
 	if (o.Answer == nil || !o.Answer.Result.Success() && !denial(o.Answer.Result)) && slices.ContainsFunc(o.Attempts, f.disowned) {
 		// The subscription is gone, whatever kept the other hosts from answering.
 		f.client.cache.DoubtUser(f.pull.Key, cache.DoubtAnswer)

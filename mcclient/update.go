@@ -159,7 +159,7 @@ func (c *Client) write(ctx context.Context, key, u mc.User, profiles []mc.Profil
 	if err := ctx.Err(); err != nil {
 		return nil, unsent(err)
 	}
-	w := &write{flight: flight{client: c}, profiles: profiles, done: make(chan struct{})}
+	w := &write{client: c, profiles: profiles, done: make(chan struct{})}
 	origin := c.cache.Origin(key)
 	if ask.Realm != "" {
 		origin.AskedRealm = ask.Realm
@@ -172,12 +172,12 @@ func (c *Client) write(ctx context.Context, key, u mc.User, profiles []mc.Profil
 		r.Message.Profiles = append(r.Message.Profiles, wire.Full(p))
 	}
 	w.key = key
-	w.Start()
+	c.dispatcher.Send(r)
 
 	select {
 	case <-w.done:
 		if ask.Waited != nil {
-			ask.Waited(&w.flight)
+			ask.Waited(&flight{attempts: w.attempts})
 		}
 		return w.stored, w.err
 	case <-ctx.Done():
@@ -191,13 +191,15 @@ func (c *Client) write(ctx context.Context, key, u mc.User, profiles []mc.Profil
 
 // write is one Data-Update on its way.
 type write struct {
-	flight
+	client   *Client
+	request  dispatch.Request
 	key      mc.User
 	profiles []mc.Profile
 
-	done   chan struct{}
-	stored []mc.Profile
-	err    error
+	done     chan struct{}
+	attempts []Attempt
+	stored   []mc.Profile
+	err      error
 }
 
 func (w *write) Sending() {}
@@ -205,7 +207,7 @@ func (w *write) Sending() {}
 // Done tells the cache before it wakes the caller, so the next read shows the write.
 func (w *write) Done(o *dispatch.Outcome) {
 	defer close(w.done)
-	w.attempts = o.Attempts
+	w.attempts = attempts(o.Attempts)
 	c, ans := w.client.cache, o.Answer
 	var err *Error
 	switch {

@@ -98,6 +98,12 @@ func makeUsers(n int) []mc.User {
 	return users
 }
 
+// nearlyFull returns a config whose budget the users fill to about nine tenths. Past
+// half, the cache also keeps ristretto informed, which costs time and memory.
+func nearlyFull(users int) mcclient.Config {
+	return mcclient.Config{MaxBytes: int64(users) * (profileBytes + 1<<10)}
+}
+
 func document() string { return profilegen.Profile(user(0), profilegen.Options{Bytes: profileBytes}) }
 
 // connect returns a client with an open TCP link to the given address.

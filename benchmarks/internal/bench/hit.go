@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
 // Hit reads cached, unheld users in random order on all cores.
@@ -31,7 +30,7 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := connect(address, mcclient.Config{})
+	client, err := connect(address, nearlyFull(int(size)))
 	if err != nil {
 		return nil, err
 	}

@@ -16,7 +16,7 @@ var Heap = Experiment{
 		users := makeUsers(int(size))
 		return []Side{{"mcclient", func() ([]float64, error) {
 			before := liveHeap()
-			client, err := connect(address, mcclient.Config{})
+			client, err := connect(address, nearlyFull(len(users)))
 			if err != nil {
 				return nil, err
 			}

@@ -21,7 +21,7 @@ var Miss = Experiment{
 		address, err := startResponder(c)
 		users := makeUsers(int(size))
 		return []Side{
-			{"mcclient", func() ([]float64, error) { return misses(address, users) }},
+			{"mcclient", func() ([]float64, error) { return misses(address, users, mcclient.Config{}) }},
 			{"go-diameter sm", func() ([]float64, error) {
 				client, err := dialSM(address)
 				if err != nil {
@@ -32,6 +32,7 @@ var Miss = Experiment{
 				took, err := each(users, client.get)
 				return perSecond(len(users), took, err)
 			}},
+			{"mcclient near its budget", func() ([]float64, error) { return misses(address, users, nearlyFull(len(users))) }},
 			{"bare socket", func() ([]float64, error) {
 				took, err := barePulls(address, len(users))
 				return perSecond(len(users), took, err)
@@ -40,8 +41,8 @@ var Miss = Experiment{
 	},
 }
 
-func misses(address string, users []mc.User) ([]float64, error) {
-	client, err := connect(address, mcclient.Config{})
+func misses(address string, users []mc.User, cfg mcclient.Config) ([]float64, error) {
+	client, err := connect(address, cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +127,7 @@ func prepareSimulator(size Size, c *cleanup) ([]Side, error) {
 	ours, err := startChild(int(size), c)
 	users := makeUsers(int(size))
 	return []Side{
-		{"userdbsim", func() ([]float64, error) { return misses(ours, users) }},
-		{"Erlang diameter", func() ([]float64, error) { return misses(theirs, users) }},
+		{"userdbsim", func() ([]float64, error) { return misses(ours, users, mcclient.Config{}) }},
+		{"Erlang diameter", func() ([]float64, error) { return misses(theirs, users, mcclient.Config{}) }},
 	}, err
 }

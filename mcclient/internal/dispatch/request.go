@@ -110,6 +110,17 @@ func (d *Dispatcher) Send(r *Request) {
 	r.advance()
 }
 
+// Reset readies a request that is done to be sent again, and reports whether it
+// could. It may be the last thing that Done does. A request that took a detour
+// cannot be reset: the timer of its wait for a link may still look at it.
+func (r *Request) Reset() bool {
+	if r.detour != nil {
+		return false
+	}
+	*r = Request{}
+	return true
+}
+
 // origin returns where r would go if nothing were known of its user.
 func (r *Request) origin() destination {
 	return destination{host: strings.ToLower(r.Host), realm: strings.ToLower(r.Realm)}
