@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -237,7 +238,6 @@ func TestControlEndsFaultsAndOverloadAndSetsLoadAndCapacity(t *testing.T) {
 
 	s.ask("PUT /load", `{"spare": 12345}`, 204)
 	fetch(t, c, alice)
-	s.Await(`Load-Value.*12345`)
 
 	s.ask("PUT /capacity", `{"service_time": "1h"}`, 204)
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
@@ -245,4 +245,5 @@ func TestControlEndsFaultsAndOverloadAndSetsLoadAndCapacity(t *testing.T) {
 	if _, err := c.Fetch(ctx, alice); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("a pull that takes an hour gives %v", err)
 	}
+	s.Signal(os.Interrupt).Exits(0, "Load-Value [--] 12345")
 }
