@@ -24,7 +24,7 @@ const capacity = 200 // requests a second
 
 // offered is the number of calls in each second. Each is for a user of its own, so
 // that none is a cache hit.
-var offered = []int{100, 2000, 2000, 100, 100, 100, 100}
+var offered = []int{100, 2000, 2000, 2000, 100, 100, 100, 100, 100, 100}
 
 func main() {
 	if err := run(os.Stdout); err != nil {

@@ -25,7 +25,7 @@ func TestEmergenciesAreServedThroughoutAndTheRestReturn(t *testing.T) {
 		if storm := strings.Fields(rows[2]); storm[3] != "0/500" || storm[4] == "0" {
 			t.Errorf("the client did not shed background work: %s", rows[2])
 		}
-		if last := strings.Join(strings.Fields(rows[6]), " "); last != "7 5/5 70/70 25/25 0 0" {
+		if last := strings.Join(strings.Fields(rows[9]), " "); last != "10 5/5 70/70 25/25 0 0" {
 			t.Errorf("traffic did not return: %s", last)
 		}
 	})
