@@ -116,8 +116,11 @@ func (c *Conn) Promote(call *Call, p mc.Priority) bool {
 	}
 	if lane := c.lane(p); lane < call.lane {
 		call.Request.Priority = p
-		c.queue.leave(call)
-		c.queue.enter(call, lane)
+		// It waits afresh, or the urgent caller would inherit a timeout that is nearly
+		// spent, and its new lane would look stalled.
+		c.queue.removeCall(call)
+		call.deadline = c.now() + c.cfg.Timeout
+		c.queue.pushCall(call, lane)
 		c.wakeWriter()
 	}
 	return true

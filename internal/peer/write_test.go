@@ -101,6 +101,26 @@ func TestPromoteAndCancelWorkOnlyWhileUnsent(t *testing.T) {
 	})
 }
 
+func TestPromotedCallLeavesItsTimeInTheQueueBehind(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, s := connect(t, peer.Config{MaxInFlight: 1})
+		pull(t, c, "first", ordinary)
+		pull(t, c, "second", ordinary)
+		promoted := pull(t, c, "promoted", ordinary)
+		first := s.expect(wire.DataPull)
+		pass(peer.DefaultTimeout * 3 / 4)
+		s.say(answer(first, mc.ResultSuccess))
+		second := s.expect(wire.DataPull)
+
+		equal(t, "consent", c.Promote(&promoted.Call, mc.DRMP(5)), true)
+		pull(t, c, "newcomer, which must not find a standing queue", mc.DRMP(5))
+		pass(peer.DefaultTimeout / 2)
+		s.say(answer(second, mc.ResultSuccess))
+		equal(t, "next", s.expect(wire.DataPull).SessionID, "promoted")
+		pass(2 * peer.DefaultTimeout)
+	})
+}
+
 func TestEmergenciesAndAnswersPassAFullWindow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, s := connect(t, peer.Config{MaxInFlight: 2, EmergencyPriority: mc.DRMP(1)})
