@@ -190,7 +190,7 @@ func (c *Cache) evict(hashes []uint64) {
 	for chunk := range slices.Chunk(hashes, batch) {
 		c.mu.Lock()
 		for _, hash := range chunk {
-			for e := c.index.first(hash); e != nil; e = e.collision {
+			for _, e := range c.index.shard(hash).withHash(hash, nil) {
 				if !e.offered {
 					continue
 				}

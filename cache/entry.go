@@ -11,8 +11,7 @@ import (
 type entry struct {
 	id string // normalised
 	face
-	collision *entry
-	service   mc.Service
+	service mc.Service
 
 	class    class // the queue that it waits in, if any
 	failures uint8 // of pulls in a row

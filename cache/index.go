@@ -21,50 +21,34 @@ type index struct {
 	// sweeping is set while doubt in a whole database has yet to reach the slots
 	// of all its users. Meanwhile a hit must ask the entry.
 	sweeping atomic.Bool
-	shards   [shardCount]shard
+	shards   *[shardCount]shard // allocated alone, so that each is aligned
 }
 
+// shard fills one cache line.
 type shard struct {
 	sync.RWMutex
-	slots map[uint64]slot // by userHash
-	hits  atomic.Uint64
-	_     [24]byte // one shard to a cache line
+	table
+	hits atomic.Uint64
 }
 
-// slot repeats what a hit needs of an entry. A hit's time goes in waiting for
-// memory, and this spares it the entry, which costs as much as all the rest.
-type slot struct {
-	id      string
-	trusted *version // nil unless the entry is confirmed
-	entry   *entry   // and through it, any others with the same hash
-}
-
-func slotFor(e *entry) slot {
-	if e.confirmed == 0 {
-		return slot{id: e.id, entry: e}
-	}
-	return slot{e.id, e.version, e}
-}
-
-func (x *index) init() { x.seed = maphash.MakeSeed() }
+func (x *index) init() { x.seed, x.shards = maphash.MakeSeed(), new([shardCount]shard) }
 
 func (x *index) idHash(id string) uint64 { return maphash.String(x.seed, id) }
 
-// userHash differs for each service of one ID, so a hash and an ID name one user.
+// userHash differs, in its low half too, for each service of one ID. So a slot's
+// tag and ID name one user.
 func userHash(s mc.Service, idHash uint64) uint64 { return idHash + uint64(s)*0x9e3779b97f4a7c15 }
 
 func (x *index) shard(hash uint64) *shard { return &x.shards[hash>>32%shardCount] }
 
-// first returns the first of the entries with the given hash, or nil.
-func (x *index) first(hash uint64) *entry { return x.shard(hash).slots[hash].entry }
-
 // find returns the entry for a normalised user, or nil.
 func (x *index) find(key mc.User) *entry {
-	e := x.first(userHash(key.Service, x.idHash(key.ID)))
-	for e != nil && e.id != key.ID {
-		e = e.collision
+	hash := userHash(key.Service, x.idHash(key.ID))
+	sh := x.shard(hash)
+	if i := search(&sh.table, hash, key.ID); i >= 0 {
+		return sh.slots[i].entry
 	}
-	return e
+	return nil
 }
 
 func (x *index) add(e *entry) {
@@ -72,18 +56,19 @@ func (x *index) add(e *entry) {
 	sh := x.shard(e.hash)
 	sh.Lock()
 	defer sh.Unlock()
-	if sh.slots == nil {
-		sh.slots = map[uint64]slot{}
-	}
-	e.collision, sh.slots[e.hash] = sh.slots[e.hash].entry, slotFor(e)
+	sh.add(e)
 }
 
+// setFace changes e's face, and the copy of it that hits read.
 func (x *index) setFace(e *entry, f face) {
 	sh := x.shard(e.hash)
 	sh.Lock()
 	defer sh.Unlock()
-	if e.face = f; sh.slots[e.hash].entry == e {
-		sh.slots[e.hash] = slotFor(e)
+	if e.face = f; f.confirmed == 0 {
+		f.version = nil
+	}
+	if i := sh.position(e); i >= 0 {
+		sh.slots[i].trusted = f.version
 	}
 }
 
@@ -91,25 +76,24 @@ func (x *index) remove(e *entry) {
 	sh := x.shard(e.hash)
 	sh.Lock()
 	defer sh.Unlock()
-	switch first := sh.slots[e.hash].entry; {
-	case first == e && e.collision == nil:
-		delete(sh.slots, e.hash)
-	case first == e:
-		sh.slots[e.hash] = slotFor(e.collision)
-	default:
-		for other := first; other != nil; other = other.collision {
-			if other.collision == e {
-				other.collision = e.collision
-			}
-		}
+	if i := sh.position(e); i >= 0 {
+		sh.remove(i)
 	}
+}
+
+// position returns -1 for an entry that has left the index.
+func (sh *shard) position(e *entry) int {
+	if i := search(&sh.table, e.hash, e.id); i >= 0 && sh.slots[i].entry == e {
+		return i
+	}
+	return -1
 }
 
 func (x *index) clear() {
 	for i := range x.shards {
 		sh := &x.shards[i]
 		sh.Lock()
-		sh.slots = nil
+		sh.table = table{}
 		sh.Unlock()
 	}
 }
@@ -141,20 +125,18 @@ func (c *Cache) hitRespelt(u mc.User) *version {
 	return trusted(c, userHash(u.Service, maphash.Bytes(c.index.seed, id)), id)
 }
 
-// trusted misses a user who lost the slot to another with the same hash. Get
-// finds that one.
-func trusted[ID string | []byte](c *Cache, hash uint64, id ID) *version {
+func trusted[ID string | []byte](c *Cache, hash uint64, id ID) (v *version) {
 	sh := c.index.shard(hash)
 	sh.RLock()
-	s := sh.slots[hash]
-	if s.trusted == nil || s.id != string(id) || c.index.sweeping.Load() && !s.entry.trusted() {
-		sh.RUnlock()
-		return nil
+	if i := search(&sh.table, hash, id); i >= 0 && (!c.index.sweeping.Load() || sh.slots[i].entry.trusted()) {
+		v = sh.slots[i].trusted
 	}
-	sh.hits.Add(1)
-	if rand.Uint32()%hitSample == 0 {
-		c.budget.touch(hash, 1)
+	if v != nil {
+		sh.hits.Add(1)
+		if rand.Uint32()%hitSample == 0 {
+			c.budget.touch(hash, 1)
+		}
 	}
 	sh.RUnlock()
-	return s.trusted
+	return v
 }

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -27,15 +28,15 @@ func (c *Cache) All() iter.Seq[View] { return each(c, c.view) }
 
 func each[T any](c *Cache, describe func(*entry) T) iter.Seq[T] {
 	return func(yield func(T) bool) {
+		var entries []*entry
 		var found []T
 		for i := range c.index.shards {
 			found = found[:0]
 			c.mu.Lock()
-			for _, slot := range c.index.shards[i].slots {
-				for e := slot.entry; e != nil; e = e.collision {
-					if c.inheritDoubt(e); e.version != nil {
-						found = append(found, describe(e))
-					}
+			entries = slices.AppendSeq(entries[:0], c.index.shards[i].all())
+			for _, e := range entries { // which doubt may drop from the table
+				if c.inheritDoubt(e); e.version != nil {
+					found = append(found, describe(e))
 				}
 			}
 			c.mu.Unlock()

@@ -3,6 +3,7 @@ package cache_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -29,8 +30,10 @@ func TestMissesShareOnePullThatSurvivesCancellation(t *testing.T) {
 
 func TestHitAllocatesNothingHoweverTheIDIsSpelt(t *testing.T) {
 	run(t, cache.Config{}, func(r *rig) {
+		long := "sip:" + strings.Repeat("x", 60) + "@example.org"
 		r.load(alice, v(1))
-		for _, id := range []string{alice.ID, "SIP:alice@EXAMPLE.org"} {
+		r.load(mc.User{Service: mc.MCPTT, ID: long}, v(1))
+		for _, id := range []string{alice.ID, "SIP:alice@EXAMPLE.org", long, strings.Replace(long, "org", "ORG", 1)} {
 			hit := func() {
 				if _, ok := r.Hit(mc.User{Service: mc.MCPTT, ID: id}); !ok {
 					r.t.Fatalf("%s missed", id)
