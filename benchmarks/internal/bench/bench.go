@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -160,12 +159,4 @@ func load(client *mcclient.Client, users []mc.User) (time.Duration, error) {
 
 func perSecond(n int, took time.Duration, err error) ([]float64, error) {
 	return []float64{float64(n) / took.Seconds()}, err
-}
-
-// liveHeap returns the bytes that survive a collection.
-func liveHeap() float64 {
-	var m runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&m)
-	return float64(m.HeapAlloc)
 }

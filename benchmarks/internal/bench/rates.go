@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"runtime"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/interop"
@@ -20,19 +19,27 @@ var Miss = Experiment{
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		address, err := startResponder(c)
 		users := makeUsers(int(size))
-		return []Side{
-			{"mcclient", func() ([]float64, error) { return misses(address, users, mcclient.Config{}) }},
-			{"go-diameter sm", func() ([]float64, error) {
+		ours := func(cfg mcclient.Config, prepare func(users int)) func() ([]float64, error) {
+			return func() ([]float64, error) { return misses(address, users, cfg, prepare) }
+		}
+		theirs := func(prepare func(users int)) func() ([]float64, error) {
+			return func() ([]float64, error) {
 				client, err := dialSM(address)
 				if err != nil {
 					return nil, err
 				}
 				defer client.conn.Close()
-				runtime.GC()
+				prepare(len(users))
 				took, err := each(users, client.get)
 				return perSecond(len(users), took, err)
-			}},
-			{"mcclient near its budget", func() ([]float64, error) { return misses(address, users, nearlyFull(len(users))) }},
+			}
+		}
+		return []Side{
+			{"mcclient", ours(mcclient.Config{}, usedHeap)},
+			{"go-diameter sm", theirs(usedHeap)},
+			{"mcclient near its budget", ours(nearlyFull(len(users)), usedHeap)},
+			{"mcclient on a new heap", ours(mcclient.Config{}, newHeap)},
+			{"go-diameter sm on a new heap", theirs(newHeap)},
 			{"bare socket", func() ([]float64, error) {
 				took, err := barePulls(address, len(users))
 				return perSecond(len(users), took, err)
@@ -41,13 +48,13 @@ var Miss = Experiment{
 	},
 }
 
-func misses(address string, users []mc.User, cfg mcclient.Config) ([]float64, error) {
+func misses(address string, users []mc.User, cfg mcclient.Config, prepare func(users int)) ([]float64, error) {
 	client, err := connect(address, cfg)
 	if err != nil {
 		return nil, err
 	}
 	defer client.Close()
-	runtime.GC()
+	prepare(len(users))
 	took, err := load(client, users)
 	return perSecond(len(users), took, err)
 }
@@ -86,7 +93,7 @@ var Notify = Experiment{
 func notifications(users []mc.User, get func(mc.User) error, applied func() int) ([]float64, error) {
 	const rounds = 2 // enough to include the collection of what they replace
 	_, err := each(users, get)
-	runtime.GC()
+	usedHeap(len(users))
 	start := time.Now()
 	for round := uint32(0); round < rounds && err == nil; round++ {
 		err = get(flood(len(users), 2+round))
@@ -127,7 +134,7 @@ func prepareSimulator(size Size, c *cleanup) ([]Side, error) {
 	ours, err := startChild(int(size), c)
 	users := makeUsers(int(size))
 	return []Side{
-		{"userdbsim", func() ([]float64, error) { return misses(ours, users, mcclient.Config{}) }},
-		{"Erlang diameter", func() ([]float64, error) { return misses(theirs, users, mcclient.Config{}) }},
+		{"userdbsim", func() ([]float64, error) { return misses(ours, users, mcclient.Config{}, usedHeap) }},
+		{"Erlang diameter", func() ([]float64, error) { return misses(theirs, users, mcclient.Config{}, usedHeap) }},
 	}, err
 }
