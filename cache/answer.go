@@ -76,7 +76,7 @@ func (c *Cache) takeWhole(p *Pull, o *Outcome, s *source, fresh, current bool) {
 	var buf [4]mc.Profile
 	answer := draft{append(buf[:0], o.Profiles...), o.Unnamed}
 	steppedBack := answer.stepsBackFrom(p.base)
-	answer, fits := e.traffic.replay(answer, p, o, steppedBack || c.now() < e.settledAt)
+	answer, fits := e.traffic.replay(answer, p, o, steppedBack || c.settling(e))
 
 	switch {
 	case fresh && fits:
@@ -124,6 +124,9 @@ func (c *Cache) confirm(p *Pull, v *version, s *source, subscribed, steppedBack 
 		c.wakeBy(now + lifetime)
 	}
 }
+
+// settling reports whether e stepped back less than Settle ago (rule 8).
+func (c *Cache) settling(e *entry) bool { return e.settledAt != 0 && c.now() < e.settledAt }
 
 // lifetime returns how long a fresh answer is trusted.
 func (c *Cache) lifetime(unsubscribed bool) instant {

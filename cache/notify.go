@@ -127,7 +127,7 @@ func (c *Cache) apply(e *entry, n *Notification) verdict {
 	if !moved {
 		return worst
 	}
-	if e.settledAt != 0 && c.now() < e.settledAt {
+	if c.settling(e) {
 		return unsure // rule 8
 	}
 	next := e.face

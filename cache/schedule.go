@@ -52,7 +52,7 @@ func (c *Cache) plan(e *entry) {
 		due = max(due, e.refreshAt)
 	}
 	if due > c.now() {
-		heap.Push(&c.schedule.timers, timer{due, e})
+		c.schedule.timers.add(timer{due, e})
 		c.wakeBy(due)
 		return
 	}
@@ -130,10 +130,14 @@ func (t timers) Swap(i, j int) {
 	t[i].entry.timer, t[j].entry.timer = int32(i+1), int32(j+1)
 }
 
-func (t *timers) Push(x any) {
-	*t = append(*t, x.(timer))
-	x.(timer).entry.timer = int32(len(*t))
+// add is heap.Push without the allocation that passing an interface costs.
+func (t *timers) add(x timer) {
+	*t = append(*t, x)
+	x.entry.timer = int32(len(*t))
+	heap.Fix(t, len(*t)-1)
 }
+
+func (t *timers) Push(x any) { t.add(x.(timer)) }
 
 func (t *timers) Pop() any {
 	last := &(*t)[len(*t)-1]

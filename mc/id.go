@@ -28,6 +28,9 @@ const MaxIDBytes = 1 << 10
 //
 // The case of the user part, the port, and the order of parameters are kept.
 func NormalizeID(id string) (string, error) {
+	if plainlyNormal(id) {
+		return id, nil
+	}
 	var buf [128]byte
 	normal, err := AppendID(buf[:0], id)
 	if err != nil {
@@ -42,6 +45,9 @@ func NormalizeID(id string) (string, error) {
 // AppendID appends the normal form of id to dst. With a buffer on the stack, it
 // lets a map be searched without allocating. See [NormalizeID].
 func AppendID(dst []byte, id string) ([]byte, error) {
+	if plainlyNormal(id) {
+		return append(dst, id...), nil
+	}
 	scheme, rest, problem := splitID(id)
 	if problem != "" {
 		return dst, badID(id, problem)
@@ -64,6 +70,21 @@ func AppendID(dst []byte, id string) ([]byte, error) {
 		return dst, badID(id, problem)
 	}
 	return out, nil
+}
+
+// plainlyNormal recognises the commonest IDs at a glance: sip:user@host, in
+// lower-case letters, digits and a few marks.
+func plainlyNormal(id string) bool {
+	rest, isSIP := strings.CutPrefix(id, "sip:")
+	if !isSIP || rest == "" || len(id) > MaxIDBytes || rest[len(rest)-1] == '@' {
+		return false
+	}
+	for i := range len(rest) {
+		if c := rest[i]; (c < 'a' || c > 'z') && !isDigit(c) && c != '.' && c != '@' && c != '-' && c != '_' && c != '+' {
+			return false
+		}
+	}
+	return true
 }
 
 func badID(id, problem string) error {
