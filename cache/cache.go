@@ -3,6 +3,7 @@ package cache
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -27,7 +28,7 @@ type Cache struct {
 	closed      bool
 	ticks       tick
 	sources     map[string]*source
-	lastTrouble tick // of any database, for those that we have yet to hear from
+	lastTrouble atomic.Uint64 // the tick, of any database, for those that we have yet to hear from
 	schedule    schedule
 	budget      budget
 	hazards     hazards
@@ -77,6 +78,7 @@ func (c *Cache) Close() {
 	first := !c.closed
 	if first {
 		c.closed = true
+		c.endPulls()
 		c.index.clear() // after which no hit can touch ristretto
 		c.sources, c.schedule, c.unknown = nil, schedule{}, unknownUsers{}
 		close(c.closing)

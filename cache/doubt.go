@@ -54,10 +54,11 @@ func (d Doubt) String() string {
 func (c *Cache) DoubtDatabases(affects func(host string) bool, why Doubt) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.lastTrouble = c.nextTick()
+	now := c.nextTick()
+	c.lastTrouble.Store(uint64(now))
 	for host, s := range c.sources {
 		if affects(host) {
-			s.troubled = c.lastTrouble
+			s.troubled = now
 			c.doubtSource(s, s.troubled, max(why, DoubtLink))
 		}
 	}

@@ -53,12 +53,14 @@ type Pull struct {
 	abandoned  bool // the user was unsubscribed meanwhile
 	superseded bool // another pull's fresh answer came first
 
-	sent   tick
-	sentAt instant
-	base   *version // what we had when it was sent
+	stamped bool // it started at once, so the stamp of its making can serve its first attempt
+	sent    tick
+	sentAt  instant
+	base    *version // what we had when it was sent
 
 	view     View // the result, once done
 	err      error
+	closed   bool // Close ended it, and its flight may still be running
 	outdated bool // other reads may have been given a newer version than view
 }
 
@@ -80,7 +82,8 @@ func (c *Cache) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
 	p := &Pull{
 		User: mc.User{Service: e.service, ID: e.written}, Key: e.key(),
 		Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
-		cache: c, entry: e, done: make(chan struct{}), promoted: ask.Priority, sent: c.nextTick(),
+		cache: c, entry: e, done: make(chan struct{}), promoted: ask.Priority,
+		sent: c.nextTick(), sentAt: c.now(), base: e.version,
 	}
 	if e.origin != nil {
 		p.Origin = *e.origin
@@ -105,6 +108,7 @@ func (c *Cache) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
 	}
 	t.pulls = append(t.pulls, p)
 	p.started = !slices.ContainsFunc(t.pulls, func(q *Pull) bool { return q.Subscribe != subscribe })
+	p.stamped = p.started
 	return p
 }
 
@@ -149,9 +153,30 @@ func (e *entry) wanted() bool {
 // reflect everything that the database did before this call.
 func (p *Pull) Sending() {
 	c := p.cache
+	// An earlier stamp is always safe, and with no trouble since it costs nothing.
+	// Keeping it spares most misses a turn at the lock.
+	first := p.stamped
+	if p.stamped = false; first && tick(c.lastTrouble.Load()) < p.sent {
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p.sent, p.sentAt, p.base, p.superseded = c.nextTick(), c.now(), p.entry.version, false
+}
+
+// endPulls wakes the callers of every pull, for Close.
+func (c *Cache) endPulls() {
+	for i := range c.index.shards {
+		for e := range c.index.shards[i].all() {
+			if e.traffic == nil {
+				continue
+			}
+			for _, p := range e.traffic.pulls {
+				p.closed = true
+				close(p.done)
+			}
+		}
+	}
 }
 
 // Outcome is how a pull ended.
@@ -179,11 +204,11 @@ func (o *Outcome) news() *Notification {
 func (p *Pull) Done(o *Outcome) {
 	c, e := p.cache, p.entry
 	c.mu.Lock()
-	p.err = o.Err
 	if c.closed {
 		c.mu.Unlock()
-		return // and the callers have seen c.closing
+		return // Close has ended it
 	}
+	p.err = o.Err
 	c.inheritDoubt(e)
 	c.takeOutcome(p, o)
 	next := e.traffic.finish(p)

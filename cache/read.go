@@ -63,7 +63,7 @@ func (c *Cache) Get(ctx context.Context, u mc.User, ask Ask) (View, error) {
 			if r.giveUp = !r.waitBriefly(ctx, p); r.giveUp {
 				continue
 			}
-		} else if err := c.wait(ctx, p, ask); err != nil {
+		} else if err := wait(ctx, p, ask); err != nil {
 			return View{}, err
 		}
 		switch {
@@ -208,16 +208,17 @@ func (r *read) waitBriefly(ctx context.Context, p *Pull) bool {
 	}
 	ctx, cancel := context.WithDeadline(ctx, r.deadline)
 	defer cancel()
-	return r.wait(ctx, p, r.ask) == nil
+	return wait(ctx, p, r.ask) == nil
 }
 
 // wait waits for p. Giving up does not stop the pull, which others may share.
-func (c *Cache) wait(ctx context.Context, p *Pull, ask Ask) error {
+func wait(ctx context.Context, p *Pull, ask Ask) error {
 	select {
 	case <-p.done:
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-c.closing:
+	}
+	if p.closed {
 		return ErrClosed
 	}
 	if ask.Waited != nil {

@@ -87,7 +87,7 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 	if start {
 		p.flight.Start()
 	}
-	if err := c.wait(ctx, p, ask); err != nil {
+	if err := wait(ctx, p, ask); err != nil {
 		return View{}, err
 	}
 	return p.view, p.err

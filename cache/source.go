@@ -53,7 +53,7 @@ func (c *Cache) source(host string) *source {
 	if len(c.sources) >= maxIdleSources {
 		maps.DeleteFunc(c.sources, func(_ string, s *source) bool { return s.entries == 0 })
 	}
-	s = &source{host: host, troubled: c.lastTrouble}
+	s = &source{host: host, troubled: tick(c.lastTrouble.Load())}
 	for i := range s.queues {
 		s.queues[i].link = queueLink
 	}
