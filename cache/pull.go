@@ -41,6 +41,7 @@ type Pull struct {
 	HasDataID bool
 	Priority  mc.Priority
 	Origin    Origin // only AskedRealm is set for a user who is not yet bound
+	Cached    string // the user's first document, if we have one: most answers repeat it
 
 	cache  *Cache
 	entry  *entry
@@ -87,6 +88,9 @@ func (c *Cache) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
 	}
 	if e.origin != nil {
 		p.Origin = *e.origin
+	}
+	if e.version != nil {
+		p.Cached = e.version.profiles[0].XML
 	}
 	if ask.Realm != "" {
 		p.Origin.AskedRealm = ask.Realm

@@ -133,6 +133,19 @@ func TestRefreshFindsASilentChange(t *testing.T) {
 	})
 }
 
+func TestRefreshSeesAChangeOfTheSameLength(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		for _, fill := range []string{"x", "y"} {
+			if _, err := r.db.PutSilently(alice, 1, strings.Repeat(fill, 8<<10)); err != nil {
+				r.Fatal(err)
+			}
+			_, err := r.client.Refresh(r.Context(), alice)
+			wantError(r, err, nil)
+			r.current(alice)
+		}
+	})
+}
+
 func TestUnsubscribeEndsTheSubscription(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		r.current(alice)

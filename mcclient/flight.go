@@ -25,7 +25,7 @@ func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 	f := &flight{client: p.client, pull: pull, request: r}
 	f.wanted[0] = wire.Identify(pull.Key.Service)
 	p.client.address(r, pull.Key, pull.Origin)
-	r.Owner = f
+	r.Owner, r.Expected = f, pull.Cached
 	m := &r.Message
 	m.Command, m.User, m.Priority = wire.DataPull, pull.User, pull.Priority
 	m.DataIDs, m.DataID, m.HasDataID, m.Flag = f.wanted[:], pull.DataID, pull.HasDataID, pull.Subscribe

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"encoding/binary"
 	"fmt"
 	"sync/atomic"
 
@@ -13,6 +14,9 @@ import (
 type Call struct {
 	Request *wire.Message
 	Owner   Owner
+	// Expected is a document that the answer is likely to hold, if one is known.
+	// It spares a resync a copy of every profile that has not changed.
+	Expected string
 
 	// conn is set while the call is pending, and its lock guards the rest. It is
 	// atomic so that a late Promote or Cancel on another Conn is harmless.
@@ -53,7 +57,8 @@ type flight struct {
 	byHop       map[uint32]*Call
 	calls       callList // oldest first, which is also by deadline
 	emergencies int
-	unanswered  int // includes calls that we gave up, which the peer may still answer
+	expecting   atomic.Int32 // calls with an Expected document; read without the lock
+	unanswered  int          // includes calls that we gave up, which the peer may still answer
 }
 
 // Send queues a call at the priority of its request, and sets the request's
@@ -176,6 +181,9 @@ func (c *Conn) launch(call *Call, now instant) {
 	c.flight.byHop[call.hopByHop] = call
 	c.flight.calls.push(call, byDeadline)
 	c.flight.unanswered++
+	if call.Expected != "" {
+		c.flight.expecting.Add(1)
+	}
 	if c.emergency(call.lane) {
 		c.flight.emergencies++
 	}
@@ -189,6 +197,9 @@ func (c *Conn) release(call *Call) {
 		c.queue.removeCall(call)
 	} else {
 		delete(c.flight.byHop, call.hopByHop)
+		if call.Expected != "" {
+			c.flight.expecting.Add(-1)
+		}
 		c.flight.calls.remove(call, byDeadline)
 		if c.emergency(call.lane) {
 			c.flight.emergencies--
@@ -228,6 +239,20 @@ func (c *Conn) expire(now instant) instant {
 		}
 	}
 	return next
+}
+
+// expected returns the document that the call with the frame's Hop-by-Hop id
+// expects. A wrong guess costs only a comparison.
+func (c *Conn) expected(frame []byte) string {
+	if c.flight.expecting.Load() == 0 {
+		return ""
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if call := c.flight.byHop[binary.BigEndian.Uint32(frame[12:])]; call != nil {
+		return call.Expected
+	}
+	return ""
 }
 
 // complete hands an application answer to its call. One that matches no call is

@@ -60,6 +60,7 @@ func (c *Conn) read(m *wire.Message) (*wire.Fault, error) {
 		return nil, err
 	}
 	c.tap(frame, false)
+	c.decoder.Expected = c.expected(frame)
 	return c.decoder.Decode(frame, m), nil
 }
 

@@ -13,6 +13,9 @@ import (
 type Decoder struct {
 	// Relay makes unknown AVPs no fault, as an agent must (RFC 6733 section 4.1).
 	Relay bool
+	// Expected is a document that the next message is likely to hold. If it does,
+	// the message shares this string, and nothing is copied.
+	Expected string
 
 	names  map[string]string // hosts and realms, so that each is allocated once
 	fault  *Fault            // the first in this message

@@ -132,7 +132,9 @@ func (w *walk) profile(m *Message) {
 	for g := w.members(); g.next(); {
 		switch g.kind {
 		case userData:
-			p.XML, p.HasXML = string(g.Data), true
+			if p.XML, p.HasXML = w.d.Expected, true; p.XML != string(g.Data) {
+				p.XML = string(g.Data)
+			}
 		case sequenceNumber, shSequenceNumber: // table 7.3.1-1 says 4512, but 7.3.21 points to Sh's 716
 			if p.HasSequence && p.Sequence != g.uint32() {
 				w.fail(mc.ResultContradictingAVPs, "holds two sequence numbers")

@@ -21,6 +21,7 @@ type Request struct {
 	Key         mc.User         // normalised
 	Realm, Host string          // where the first request for this user goes
 	Binding     resolve.Binding // if zero, the one last learnt is used, while it is remembered
+	Expected    string          // see peer.Call
 	Owner       Owner
 
 	d       *Dispatcher

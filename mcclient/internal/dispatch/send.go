@@ -85,7 +85,7 @@ func (r *Request) transmit(h hop, route throttle.Route, priority mc.Priority) bo
 	}
 	r.link, r.early = h.link, h.link.justOpened()
 	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: route.Host, Peer: route.Peer, Start: time.Now()})
-	r.call.Request, r.call.Owner = m, (*answerer)(r)
+	r.call.Request, r.call.Owner, r.call.Expected = m, (*answerer)(r), r.Expected
 
 	// The lock is not held across Send, which may fail a less urgent call to make room.
 	r.mu.Lock()
