@@ -118,8 +118,13 @@ func (l *link) wake() {
 
 func (l *link) host() string { return l.identity.Load().host }
 
-// untested reports whether the link's first dial is still under way.
-func (l *link) untested() bool { return !l.opened.Load() && l.failedAt.Load() == 0 }
+// untested reports whether the link's first dial is still under way, or it is
+// opening this instant: it is heard to be open before its connection takes calls.
+func (l *link) untested() bool {
+	return !l.opened.Load() && l.failedAt.Load() == 0 || l.heardOpen() && l.conn() == nil
+}
+
+func (l *link) heardOpen() bool { return peer.State(l.state.Load()) == peer.Open }
 
 // justOpened reports whether the peer may not yet be ready for requests.
 func (l *link) justOpened() bool {

@@ -126,7 +126,7 @@ func (r *Request) stranded(candidates []hop, seen uint64) bool {
 		h.link.wake()
 		links[i] = h.link
 		hope = hope || h.link.failedAt.Load() <= r.began
-		opening = opening || h.link.untested()
+		opening = opening || h.link.untested() || h.link.heardOpen() // since we looked
 	}
 	if t.refused && !r.mayOverrule(candidates) {
 		return r.moveOn() // that refusal is a better reason than a link that is down
