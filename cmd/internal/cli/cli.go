@@ -47,7 +47,9 @@ func Main(root *cobra.Command, classify func(error) int) int {
 	}
 	root.Version = version()
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetErr(Escaping(os.Stderr))
+	stderr := NewLossyWriter(os.Stderr)
+	defer stderr.Close()
+	root.SetErr(Escaping(stderr))
 	root.SetFlagErrorFunc(suggestFlag)
 	plainSwitches(root)
 	c, err := root.ExecuteC()
