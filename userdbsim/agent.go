@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -80,7 +81,7 @@ func (r *route) matches(u mc.User) bool {
 
 func parseRoute(r Route) (route, error) {
 	if _, err := path.Match(r.Users, ""); err != nil {
-		return route{}, fmt.Errorf("its Users %.80q is a bad pattern; close each [ with ], or write it as \\[", r.Users)
+		return route{}, field.Errorf("Users", "its Users %.80q is a bad pattern; close each [ with ], or write it as \\[", r.Users)
 	}
 	if len(r.To) == 0 {
 		return route{}, errors.New("it leads nowhere; put a Diameter URI in To")
@@ -147,7 +148,7 @@ func startAgent(cfg AgentConfig, forwards bool) (*Agent, error) {
 	}
 	maps.Copy(a.hosts, cfg.Hosts)
 	if err := (&transport.Dialer{Hosts: a.hosts}).Validate(); err != nil {
-		return nil, fmt.Errorf("userdbsim: %w", err)
+		return nil, fmt.Errorf("userdbsim: %w", field.Wrap("Hosts", err))
 	}
 
 	label := "redirect"
@@ -188,7 +189,7 @@ func (a *Agent) SetRoutes(routes []Route) error {
 	for i, r := range routes {
 		var err error
 		if parsed[i], err = parseRoute(r); err != nil {
-			return fmt.Errorf("userdbsim: route %d: %w", i+1, err)
+			return fmt.Errorf("userdbsim: route %d: %w", i+1, field.Wrap(field.Item("", i), err))
 		}
 	}
 	a.mu.Lock()

@@ -2,10 +2,10 @@ package userdbsim
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -30,9 +30,9 @@ type Capacity struct {
 func (c Capacity) check() error {
 	switch {
 	case c.PerSecond != 0 && !(c.PerSecond >= 0.01 && c.PerSecond <= 1e9):
-		return fmt.Errorf("its PerSecond is %v; give 0.01 to 1e9, or 0 for no limit", c.PerSecond)
+		return field.Errorf("PerSecond", "its PerSecond is %v; give 0.01 to 1e9, or 0 for no limit", c.PerSecond)
 	case c.Refusal.Success():
-		return errors.New("its Refusal is a success; give an error such as DIAMETER_TOO_BUSY")
+		return field.Errorf("Refusal", "its Refusal is a success; give an error such as DIAMETER_TOO_BUSY")
 	}
 	return cmp.Or(checkNotNegative("ServiceTime", c.ServiceTime), checkNotNegative("Queue", c.Queue),
 		algorithms.check(c.Algorithm), scopes.check(c.Scope))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/resolve"
 )
@@ -115,7 +116,7 @@ func newPermissions(list []Permission) (permissions, error) {
 	list = slices.Clone(list)
 	for i, p := range list {
 		if err := errors.Join(checkHostFilter(p.Host), checkServiceFilter(p.Service)); err != nil {
-			return nil, fmt.Errorf("userdbsim: permission %d: %w", i+1, err)
+			return nil, fmt.Errorf("userdbsim: permission %d: %w", i+1, field.Wrap(field.Item("", i), err))
 		}
 		list[i].Host = strings.ToLower(p.Host)
 	}
@@ -132,9 +133,9 @@ func (list permissions) of(host string, s mc.Service) Permission {
 	return Permission{Pull: all, Subscribe: all, Update: all}
 }
 
-func checkIdentity(field, name string) error {
+func checkIdentity(path, name string) error {
 	if uri, err := resolve.ParseURI("aaa://" + name); err != nil || uri.Host != strings.ToLower(name) {
-		return fmt.Errorf("%s %.80q is not a domain name; give one such as \"host1.example.org\", without a port or a wildcard", field, name)
+		return field.Errorf(path, "%s %.80q is not a domain name; give one such as \"host1.example.org\", without a port or a wildcard", path, name)
 	}
 	return nil
 }
@@ -153,9 +154,9 @@ func checkServiceFilter(s mc.Service) error {
 	return nil
 }
 
-func checkNotNegative[T int | time.Duration](field string, v T) error {
+func checkNotNegative[T int | time.Duration](path string, v T) error {
 	if v < 0 {
-		return fmt.Errorf("%s is %v; it cannot be negative", field, v)
+		return field.Errorf(path, "%s is %v; it cannot be negative", path, v)
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -54,7 +55,7 @@ func Start(cfg Config) (*Database, error) {
 		db.generation = cfg.Network.nextStateID(db.name, uint32(time.Now().Unix()))
 	}
 	db.SetHabits(cfg.Habits)
-	if err := cmp.Or(db.SetPermissions(cfg.Permissions), db.SetCapacity(cfg.Capacity)); err != nil {
+	if err := cmp.Or(field.Wrap("Permissions", db.SetPermissions(cfg.Permissions)), field.Wrap("Capacity", db.SetCapacity(cfg.Capacity))); err != nil {
 		return nil, err
 	}
 	if err := db.Up(); err != nil {

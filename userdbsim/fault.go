@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -111,7 +112,7 @@ func (j *injector) faultless() bool { return len(j.faults) == 0 && len(j.held) =
 // Inject adds a fault, and returns the function that removes it.
 func (n *node) Inject(f Fault) (remove func(), err error) {
 	if err := f.check(); err != nil {
-		return nil, fmt.Errorf("userdbsim: bad fault: %w", err)
+		return nil, fmt.Errorf("userdbsim: bad fault: %w", field.Wrap("", err))
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

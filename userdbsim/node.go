@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim/internal/agenda"
@@ -97,10 +98,10 @@ func (n *node) init(cfg nodeConfig, label string, r role) error {
 	if len(cfg.listen) == 0 {
 		cfg.listen = []string{"0"}
 	}
-	for _, text := range cfg.listen {
+	for i, text := range cfg.listen {
 		e, err := parseEndpoint(text, &cfg)
 		if err != nil {
-			return fmt.Errorf("userdbsim: %w", err)
+			return fmt.Errorf("userdbsim: %w", field.Wrap(field.Item("Listen", i), err))
 		}
 		n.endpoints = append(n.endpoints, e)
 	}

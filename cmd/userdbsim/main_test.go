@@ -190,9 +190,9 @@ func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 	for text, want := range map[string]string{
 		"habits:\n  no-sequense: true":                   `:2: habits.no-sequense: unknown key; did you mean "no-sequence"?`,
 		"seed: 1\nhost: a b":                             ":2: host: ",
-		"seed: 1\nlisten: udp://:1":                      ":2: listen: ",
+		"seed: 1\nlisten: udp://:1":                      ":2: listen[0]: ",
 		"capacity:\n  queue: 1\n  per-second: -1":        ":3: capacity.per-second: ",
-		"faults:\n- drop: true\n- times: 1":              ":3: faults[1]: bad fault: it does nothing",
+		"faults:\n- drop: true\n- times: 1":              ":3: faults[1]: it does nothing",
 		"faults:\n- drop: true\n  rate: 0":               ":3: faults[0].rate: ",
 		"permissions:\n- pull: true\n- host: '*'":        ":3: permissions[1].host: ",
 		"users:\n- data-id: 1\n  id: alice":              ":3: users[0].id: ",

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
@@ -46,7 +47,7 @@ func (a *api) removeFault(c *call) (any, error) {
 	id := c.PathValue("id")
 	f, ok := a.faults[id]
 	if !ok {
-		return nil, failf(http.StatusNotFound, "no fault has the id %.40q", id)
+		return nil, httpguard.Errorf(http.StatusNotFound, "no fault has the id %.40q", id)
 	}
 	f.remove()
 	delete(a.faults, id)
@@ -77,7 +78,7 @@ func disconnect(n node, args disconnectArgs) error { return n.Disconnect(args.Ho
 
 func up(c *call) (any, error) {
 	if err := c.node.Up(); err != nil {
-		return nil, failure{http.StatusConflict, err}
+		return nil, httpguard.Errorf(http.StatusConflict, "%w", err)
 	}
 	return nil, nil
 }
@@ -87,7 +88,7 @@ func (a *api) backUp(c *call) (any, error) {
 	defer a.mu.Unlock()
 	name := c.PathValue("name")
 	if _, replaces := a.backups[name]; !replaces && len(a.backups) == maxBackups {
-		return nil, failf(http.StatusConflict, "there are %d backups already; delete one, or use its name again", maxBackups)
+		return nil, httpguard.Errorf(http.StatusConflict, "there are %d backups already; delete one, or use its name again", maxBackups)
 	}
 	a.backups[name] = c.node.Database.Backup()
 	return nil, nil
@@ -106,7 +107,7 @@ func (a *api) withBackup(c *call, use func(name string)) error {
 	defer a.mu.Unlock()
 	name := c.PathValue("name")
 	if _, ok := a.backups[name]; !ok {
-		return failf(http.StatusNotFound, "no backup is called %.80q", name)
+		return httpguard.Errorf(http.StatusNotFound, "no backup is called %.80q", name)
 	}
 	use(name)
 	return nil

@@ -7,44 +7,15 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 )
 
 // maxWait bounds the work of one request.
 const maxWait = time.Minute
-
-// failure is an error with its HTTP status. Any other error is the request's fault.
-type failure struct {
-	status int
-	error
-}
-
-func failf(status int, format string, args ...any) error {
-	return failure{status, fmt.Errorf(format, args...)}
-}
-
-var errTooLarge = failf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %v", settings.Size(settings.MaxBytes))
-
-func writeError(w http.ResponseWriter, err error) {
-	status := http.StatusBadRequest
-	if f, ok := errors.AsType[failure](err); ok {
-		status = f.status
-	} else if errors.Is(err, context.DeadlineExceeded) {
-		status = http.StatusGatewayTimeout
-	}
-	writeJSON(w, status, map[string]string{"error": strings.TrimPrefix(err.Error(), "userdbsim: ")})
-}
-
-func writeJSON(w http.ResponseWriter, status int, v any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = cli.WriteJSON(w, v, "  ") // the client has gone
-}
 
 // call is one request, with the node that it is about.
 type call struct {
@@ -81,14 +52,14 @@ func (a *api) serve(want target, h handler) http.HandlerFunc {
 		}
 		switch document, isXML := reply.(rawXML); {
 		case err != nil:
-			writeError(w, err)
+			httpguard.WriteError(w, err)
 		case isXML:
 			w.Header().Set("Content-Type", "application/xml")
 			_, _ = io.WriteString(w, string(document)) // the client has gone
 		case reply == nil:
 			w.WriteHeader(http.StatusNoContent)
 		default:
-			writeJSON(w, http.StatusOK, reply)
+			httpguard.WriteJSON(w, http.StatusOK, reply)
 		}
 	}
 }
@@ -103,7 +74,7 @@ func (a *api) newCall(r *http.Request, want target) (c *call, err error) {
 	}
 	if c.query.Has("node") {
 		if c.node, err = a.topology.Find(c.query.Get("node")); err != nil {
-			return nil, failure{http.StatusNotFound, err}
+			return nil, httpguard.Errorf(http.StatusNotFound, "%w", err)
 		}
 		c.query.Del("node")
 	}
@@ -111,9 +82,6 @@ func (a *api) newCall(r *http.Request, want target) (c *call, err error) {
 		return nil, fmt.Errorf("%s is not %s; name one with ?node=", c.node.Host(), want)
 	}
 	c.body, err = io.ReadAll(r.Body)
-	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, errTooLarge
-	}
 	return c, err
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -81,7 +82,7 @@ func (a *api) routes() []route {
 	}
 }
 
-func newAPI(t *scenario.Topology) http.Handler {
+func newAPI(t *scenario.Topology) *http.ServeMux {
 	a := &api{topology: t, faults: map[string]injected{}, backups: map[string]userdbsim.Backup{}, updates: map[update]func(){}}
 	mux := http.NewServeMux()
 	var patterns []string
@@ -89,7 +90,7 @@ func newAPI(t *scenario.Topology) http.Handler {
 		mux.Handle(r.pattern, a.serve(r.target, r.handler))
 		patterns = append(patterns, r.pattern)
 	}
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, http.StatusOK, patterns) })
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { httpguard.WriteJSON(w, http.StatusOK, patterns) })
 	return mux
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -36,10 +37,10 @@ func ofProfile(h func(*call, mc.User, uint32) (any, error)) handler {
 	})
 }
 
-func unknownUser(u mc.User) error { return failf(http.StatusNotFound, "%v is unknown", u) }
+func unknownUser(u mc.User) error { return httpguard.Errorf(http.StatusNotFound, "%v is unknown", u) }
 
 func unknownProfile(u mc.User, dataID uint32) error {
-	return failf(http.StatusNotFound, "%v has no profile %d", u, dataID)
+	return httpguard.Errorf(http.StatusNotFound, "%v has no profile %d", u, dataID)
 }
 
 // version names a profile without its document.
@@ -153,7 +154,7 @@ func notify(c *call, args notifyArgs) (any, error) {
 	return ofUser(func(c *call, u mc.User) (any, error) {
 		result, err := c.node.Database.Notify(c.Context(), args.Host, u, profiles...)
 		if err != nil {
-			return nil, failure{http.StatusBadGateway, err}
+			return nil, httpguard.Errorf(http.StatusBadGateway, "%w", err)
 		}
 		return map[string]mc.Result{"result": result}, nil
 	})(c)
@@ -214,7 +215,7 @@ func (a *api) endUpdate(c *call, u mc.User) (any, error) {
 	key := newUpdate(c, u)
 	end := a.updates[key]
 	if end == nil {
-		return nil, failf(http.StatusNotFound, "no update of %v has begun", u)
+		return nil, httpguard.Errorf(http.StatusNotFound, "no update of %v has begun", u)
 	}
 	end()
 	delete(a.updates, key)

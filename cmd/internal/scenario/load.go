@@ -47,11 +47,6 @@ func loadUsers(ctx context.Context, r *settings.Reader, parent string, d *Databa
 
 func (l *loader) load(ctx context.Context, d *Database) error {
 	item := func(list string, i int) string { return settings.Item(settings.Join(l.parent, list), i) }
-	for i, p := range d.Permissions { // one by one, to tell which line is wrong
-		if err := l.db.SetPermissions([]userdbsim.Permission{p}); err != nil {
-			return l.reader.Blame(item("permissions", i), errors.Unwrap(err))
-		}
-	}
 	if key := settings.Join(l.parent, "generate"); l.reader.Origin(key) != "" {
 		if err := d.Generate.Run(ctx, l.db); err != nil {
 			return l.reader.Blame(key, err)

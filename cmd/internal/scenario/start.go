@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
@@ -222,7 +223,7 @@ func (st *starter) startAgent(key string, a *Agent, all []Agent) error {
 
 // startError tells a mistake in the scenario from trouble with the machine.
 func (st *starter) startError(key string, err error) error {
-	if !strings.Contains(err.Error(), "cannot listen") {
+	if field.Mistakes(err) != nil {
 		return st.reader.Blame(key, err)
 	}
 	return ListenError(err, cmp.Or(st.reader.Origin(settings.Join(key, "listen")), "--listen"))

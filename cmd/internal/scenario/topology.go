@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -103,15 +102,7 @@ func (t *Topology) SetRoutes(a *userdbsim.Agent, routes []userdbsim.Route, r *se
 		}
 		routes[i].To = to
 	}
-	err := a.SetRoutes(routes)
-	if err == nil {
-		return nil
-	}
-	var number int
-	if _, scanErr := fmt.Sscanf(err.Error(), "userdbsim: route %d", &number); scanErr == nil {
-		return r.Blame(settings.Item(key, number-1), errors.Unwrap(err))
-	}
-	return r.Blame(key, err)
+	return r.Blame(key, a.SetRoutes(routes))
 }
 
 // Close disconnects every node's peers, and waits until all have stopped.

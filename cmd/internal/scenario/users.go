@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -121,7 +122,7 @@ func (u User) Resolve() (mc.User, mc.Profile, error) {
 	who.Service = cmp.Or(who.Service, mc.MCPTT)
 	who, err := who.Normalize()
 	if err != nil || p.XML != "" {
-		return who, p, err
+		return who, p, field.Wrap("ID", err)
 	}
 	o, err := u.options(p.DataID)
 	if err == nil {
@@ -152,7 +153,7 @@ func (g Generate) Run(ctx context.Context, db *userdbsim.Database) error {
 	}
 	each := max(cmp.Or(g.Size, typicalProfile), smallestProfile)
 	if float64(g.Count)*float64(len(g.Services))*float64(each) > maxGeneratedBytes {
-		return fmt.Errorf("its count of %d would take more than %v; ask for fewer or smaller profiles", g.Count, settings.Size(maxGeneratedBytes))
+		return field.Errorf("Count", "its count of %d would take more than %v; ask for fewer or smaller profiles", g.Count, settings.Size(maxGeneratedBytes))
 	}
 	for n := range int(g.Count) {
 		for _, service := range g.Services {

@@ -11,21 +11,21 @@ import (
 	"sync"
 )
 
-// field is a struct field that has a key.
-type field struct {
+// keyedField is a struct field that has a key.
+type keyedField struct {
 	key string
 	reflect.StructField
 }
 
 // fieldsOf follows Go's rule for embedded structs, so that a struct can embed one
 // of the libraries' and replace the fields that people write differently.
-func fieldsOf(t reflect.Type) (fields []field) {
+func fieldsOf(t reflect.Type) (fields []keyedField) {
 	if known, ok := fieldCache.Load(t); ok {
-		return known.([]field)
+		return known.([]keyedField)
 	}
 	for _, f := range reflect.VisibleFields(t) {
 		if f.IsExported() && !f.Anonymous && writable(f.Type) {
-			fields = append(fields, field{KeyOf(f.Name), f})
+			fields = append(fields, keyedField{KeyOf(f.Name), f})
 		}
 	}
 	fieldCache.Store(t, fields)
@@ -69,9 +69,9 @@ func fold(key string) string {
 	}, strings.ToLower(key))
 }
 
-func lookUp(fields []field, key string) (field, error) {
+func lookUp(fields []keyedField, key string) (keyedField, error) {
 	folded := fold(key)
-	if i := slices.IndexFunc(fields, func(f field) bool { return fold(f.key) == folded }); i >= 0 {
+	if i := slices.IndexFunc(fields, func(f keyedField) bool { return fold(f.key) == folded }); i >= 0 {
 		return fields[i], nil
 	}
 	var known []string
@@ -79,17 +79,17 @@ func lookUp(fields []field, key string) (field, error) {
 		known = append(known, f.key)
 	}
 	if near := Suggest(key, known); near != "" {
-		return field{}, fmt.Errorf("unknown key; did you mean %q?", near)
+		return keyedField{}, fmt.Errorf("unknown key; did you mean %q?", near)
 	}
 	for _, f := range fields {
-		if f.Type.Kind() == reflect.Struct && slices.ContainsFunc(fieldsOf(f.Type), func(g field) bool { return fold(g.key) == folded }) {
-			return field{}, fmt.Errorf("unknown key here; did you mean to indent it under %q?", f.key)
+		if f.Type.Kind() == reflect.Struct && slices.ContainsFunc(fieldsOf(f.Type), func(g keyedField) bool { return fold(g.key) == folded }) {
+			return keyedField{}, fmt.Errorf("unknown key here; did you mean to indent it under %q?", f.key)
 		}
 	}
 	if known == nil {
-		return field{}, errors.New("unknown key; there are none here")
+		return keyedField{}, errors.New("unknown key; there are none here")
 	}
-	return field{}, fmt.Errorf("unknown key; the keys here are %s", strings.Join(known, ", "))
+	return keyedField{}, fmt.Errorf("unknown key; the keys here are %s", strings.Join(known, ", "))
 }
 
 // Suggest returns the known name that typed is probably a slip for, or "".

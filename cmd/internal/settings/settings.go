@@ -12,9 +12,10 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/mcxprofile/mcxprofile/internal/field"
 )
 
 // MaxBytes is the size of the largest file.
@@ -119,42 +120,39 @@ func (r *Reader) Errorf(key, format string, args ...any) error {
 	return &Error{Origin: r.Origin(key), Key: key, Err: fmt.Errorf(format, args...)}
 }
 
-var (
-	word           = regexp.MustCompile(`[A-Za-z]+|\[\d+\]`)
-	libraryPrefix  = regexp.MustCompile(`^(userdbsim|mcclient): (invalid config: )?`)
-	advisoryClause = regexp.MustCompile(`; .*`)
-)
-
-// Blame attaches an error of the libraries to the key below parent that caused
-// it. They name the field at fault, as in "Link.Watchdog is 1s", and keys are
-// named after fields. A nil error stays nil.
+// Blame attaches an error of the libraries to the key that caused it: the one
+// that its [field.Mistake] names below parent, or else parent. A field that was
+// not given is blamed on the nearest key above it that was. A nil error stays nil.
 func (r *Reader) Blame(parent string, err error) error {
 	if err == nil {
 		return nil
 	}
+	mistakes := field.Mistakes(err)
+	if mistakes == nil {
+		mistakes = r.guessMistakes(parent, err)
+	}
 	var all []error
-	for line := range strings.SplitSeq(libraryPrefix.ReplaceAllString(err.Error(), ""), "\n") {
-		key := parent
-		for _, w := range word.FindAllString(advisoryClause.ReplaceAllString(line, ""), -1) {
-			if p, ok := r.given[fold(Join(key, w))]; ok {
-				key = p.key
-			}
-		}
-		all = append(all, r.Errorf(key, "%s", line))
+	for _, m := range mistakes {
+		at := r.nearest(parent, m.Path)
+		all = append(all, &Error{Origin: at.origin, Key: at.key, Err: m.Err})
 	}
 	return errors.Join(all...)
 }
 
-// Join returns the key of a field, or of an index such as "[2]", below parent.
-func Join(parent, child string) string {
-	if parent == "" || strings.HasPrefix(child, "[") {
-		return parent + child
+func (r *Reader) nearest(parent, path string) place {
+	for ; path != ""; path = path[:max(strings.LastIndexAny(path, ".["), 0)] {
+		if at, ok := r.given[fold(Join(parent, path))]; ok {
+			return at
+		}
 	}
-	return parent + "." + child
+	return place{parent, r.Origin(parent)}
 }
 
+// Join returns the key of a field, or of an index such as "[2]", below parent.
+func Join(parent, child string) string { return field.Join(parent, child) }
+
 // Item returns the key of a list's item.
-func Item(list string, i int) string { return fmt.Sprintf("%s[%d]", list, i) }
+func Item(list string, i int) string { return field.Item(list, i) }
 
 // FlagName returns the flag that sets a key, without its dashes.
 func FlagName(key string) string { return strings.ReplaceAll(key, ".", "-") }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/control"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -17,7 +18,7 @@ import (
 // config is all that the file can say.
 type config struct {
 	scenario.Scenario
-	Control  control.Config
+	Control  httpguard.Config
 	LogLevel slog.Level
 	Trace    bool
 	Pcap     settings.Path
