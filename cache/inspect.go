@@ -56,6 +56,9 @@ type Record struct {
 	Unnamed   bool // the database sent no User-Data-Id
 	Origin    Origin
 	CurrentAt time.Time // when the profiles were last thought current
+	// Removed means that the database has denied this user, who is kept for
+	// emergencies only.
+	Removed bool
 }
 
 // Export returns a record of every user in memory, as [Cache.All] does.

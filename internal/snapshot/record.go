@@ -5,20 +5,30 @@ import (
 	"time"
 	"unique"
 
+	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-const flagUnnamed = 1
+const (
+	flagUnnamed = 1 << iota
+	flagRemoved
+)
 
-func appendRecord(b []byte, r *Record) []byte {
+// flagsOf lists the flags that each version of the format has.
+var flagsOf = [Version + 1]uint64{1: flagUnnamed, 2: flagUnnamed | flagRemoved}
+
+func appendRecord(b []byte, r *cache.Record) []byte {
 	var flags byte
 	if r.Unnamed {
 		flags |= flagUnnamed
 	}
+	if r.Removed {
+		flags |= flagRemoved
+	}
 	b = append(b, byte(r.User.Service), flags)
 	b = binary.BigEndian.AppendUint64(b, uint64(r.CurrentAt.Unix()))
 	b = binary.BigEndian.AppendUint32(b, uint32(r.CurrentAt.Nanosecond()))
-	for _, s := range []string{r.User.ID, r.Host, r.Realm, r.Peer, r.AskedRealm} {
+	for _, s := range []string{r.User.ID, r.Origin.Host, r.Origin.Realm, r.Origin.Peer, r.Origin.AskedRealm} {
 		b = appendString(b, s)
 	}
 	for _, p := range r.Profiles {
@@ -33,23 +43,24 @@ func appendString(b []byte, s string) []byte {
 	return append(binary.BigEndian.AppendUint32(b, uint32(len(s))), s...)
 }
 
-// parseRecord reports false if b is not a record. The result does not alias b.
-func parseRecord(b []byte) (Record, bool) {
+// parseRecord reports false if b is not a record of the given version. The result
+// does not alias b.
+func parseRecord(b []byte, version int) (cache.Record, bool) {
 	f := fields{rest: b}
-	var r Record
+	var r cache.Record
 	r.User.Service = mc.Service(f.number(1))
 	flags := f.number(1)
-	r.Unnamed = flags&flagUnnamed != 0
+	r.Unnamed, r.Removed = flags&flagUnnamed != 0, flags&flagRemoved != 0
 	r.CurrentAt = time.Unix(int64(f.number(8)), int64(f.number(4)))
 	r.User.ID = f.text()
-	for _, name := range []*string{&r.Host, &r.Realm, &r.Peer, &r.AskedRealm} {
+	for _, name := range []*string{&r.Origin.Host, &r.Origin.Realm, &r.Origin.Peer, &r.Origin.AskedRealm} {
 		// A million users share a handful of names.
 		*name = unique.Make(f.text()).Value()
 	}
 	for len(f.rest) > 0 {
 		r.Profiles = append(r.Profiles, mc.Profile{DataID: uint32(f.number(4)), Sequence: uint32(f.number(4)), XML: f.text()})
 	}
-	return r, !f.short && r.User.Service.Valid() && flags&^flagUnnamed == 0
+	return r, !f.short && r.User.Service.Valid() && flags&^flagsOf[version] == 0
 }
 
 // fields takes a record apart. Past the end it gives zero values, and sets short.
