@@ -45,6 +45,7 @@ type AgentConfig struct {
 	TLS               *tls.Config
 	SCTP              SCTPConfig
 	Watchdog, Timeout time.Duration
+	Links             Links
 	Faults            []Fault
 	Seed              uint64
 	RecordSize        int
@@ -158,7 +159,7 @@ func startAgent(cfg AgentConfig, forwards bool) (*Agent, error) {
 	err := a.init(nodeConfig{
 		host: cfg.Host, realm: cfg.Realm, listen: cfg.Listen, network: cfg.Network, tls: cfg.TLS, sctp: cfg.SCTP,
 		watchdog: cfg.Watchdog, timeout: cfg.Timeout, faults: cfg.Faults, seed: cfg.Seed,
-		recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,
+		links: cfg.Links, recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,
 		relay: !forwards, // a proxy advertises the application itself (RFC 6733 2.8.2)
 	}, label, a)
 	if err != nil {

@@ -20,6 +20,14 @@ type Capacity struct {
 	Queue       int           // by default a quarter of a second's work, and 16 at least
 	Refusal     mc.Result     // DIAMETER_TOO_BUSY by default
 
+	// FirstCome serves the queue in order of arrival, whatever the DRMP. When it
+	// is full, the newest request is refused.
+	FirstCome bool
+	// RefusalCost is the work of refusing a request, as a share of the work of
+	// serving one, from 0 to 1. Refusals are dealt with before the queue, so enough
+	// of them leave no time for useful work.
+	RefusalCost float64
+
 	// Unless NoReports is set, an overloaded database sends the reports that bring
 	// its load down to its rate. A client that does not offer Algorithm gets Loss.
 	NoReports bool
@@ -31,6 +39,8 @@ func (c Capacity) check() error {
 	switch {
 	case c.PerSecond != 0 && !(c.PerSecond >= 0.01 && c.PerSecond <= 1e9):
 		return field.Errorf("PerSecond", "its PerSecond is %v; give 0.01 to 1e9, or 0 for no limit", c.PerSecond)
+	case !(c.RefusalCost >= 0 && c.RefusalCost <= 1):
+		return field.Errorf("RefusalCost", "its RefusalCost is %v; give a share from 0 to 1, such as 0.1 for a tenth of a request", c.RefusalCost)
 	case c.Refusal.Success():
 		return field.Errorf("Refusal", "its Refusal is a success; give an error such as DIAMETER_TOO_BUSY")
 	}
@@ -110,7 +120,7 @@ func (db *Database) admit(in inbound) {
 		q.free = now // idle time cannot be saved up
 	}
 	priority := in.Priority
-	if db.habits.NoPriority {
+	if q.FirstCome || db.habits.NoPriority {
 		priority = mc.Priority{}
 	}
 	in = in.kept()
@@ -156,14 +166,22 @@ func (db *Database) drain() {
 	}
 }
 
+// shed refuses a request. If that costs work, the answer leaves when the work is done.
 func (db *Database) shed(in inbound) {
+	q := &db.queue
 	db.stats.Shed++
-	db.refuse(in, db.queue.Refusal)
+	cost := time.Duration(q.RefusalCost * float64(q.spacing))
+	if cost == 0 || db.agenda.Len() >= maxDelayed {
+		db.refuse(in, q.Refusal)
+		return
+	}
+	q.free = q.free.Add(cost)
+	db.agenda.At(q.free, func() { db.refuse(in, q.Refusal) }, func() { db.note(in, 0) })
 }
 
 func (db *Database) loseQueue() {
 	for db.queue.length > 0 {
 		db.note(db.queue.takeMostUrgent(), 0)
 	}
-	db.queue.alarm = time.Time{}
+	db.queue.alarm, db.queue.free = time.Time{}, time.Now()
 }

@@ -47,6 +47,7 @@ type Config struct {
 	Permissions []Permission // none: every host may do everything
 	Habits      Habits
 	Capacity    Capacity
+	Links       Links
 	Faults      []Fault
 	Seed        uint64 // for the faults' rates and jitter
 
@@ -75,30 +76,6 @@ type Config struct {
 type SCTPConfig struct {
 	RTOInitial, RTOMin, RTOMax, Heartbeat time.Duration
 	PathMaxRetransmits, Streams           int
-}
-
-// Habits are ways in which real databases fall short of the specification, or
-// lack its options. The zero value has none.
-type Habits struct {
-	NoSequence  bool // profiles are sent without Sequence-Number
-	NoDataID    bool // profiles are sent without User-Data-Id
-	NoPullFlags bool // pull answers have no DPA-Flags, though subscriptions are made
-	NoStateID   bool // no Origin-State-Id, except in the watchdogs of links already open
-
-	// Without these options, a request that has DRMP or OC-Supported-Features
-	// with the M bit set gets DIAMETER_AVP_UNSUPPORTED. With it clear, they are ignored.
-	NoPriority        bool
-	NoOverloadControl bool
-
-	// NoAtomicUpdates refuses an atomic update of several profiles. The code that
-	// 6.2.2.3 names for that has no number, so AtomicityResult is sent, by default
-	// DIAMETER_UNABLE_TO_COMPLY, with the name in Error-Message.
-	NoAtomicUpdates bool
-	AtomicityResult mc.Result
-
-	// RefusalEndsAllServices makes a refused notification end the host's
-	// subscriptions to the same URI in all three services, as 6.2.3.2 can be read.
-	RefusalEndsAllServices bool
 }
 
 // Permission is one line of the permissions list (TS 29.283 6.3). The first

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/field"
@@ -44,7 +43,7 @@ func Start(cfg Config) (*Database, error) {
 	err := db.init(nodeConfig{
 		host: cfg.Host, realm: cfg.Realm, listen: cfg.Listen, network: cfg.Network, tls: cfg.TLS, sctp: cfg.SCTP,
 		watchdog: cfg.Watchdog, timeout: cfg.Timeout, faults: cfg.Faults, seed: cfg.Seed,
-		recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,
+		links: cfg.Links, recordSize: cfg.RecordSize, logger: cfg.Logger, tap: cfg.Tap,
 	}, "db1", db)
 	if err != nil {
 		return nil, err
@@ -71,21 +70,7 @@ func StartTest(tb TB, cfg Config) *Database {
 	return startTest(tb, Start, cfg)
 }
 
-// SetHabits replaces the database's habits.
-func (db *Database) SetHabits(h Habits) {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	db.habits = h
-	db.announceState()
-}
-
-func (db *Database) announceState() {
-	if db.stateID = db.generation; db.habits.NoStateID {
-		db.stateID = 0
-	}
-}
-
-// StateID returns the Origin-State-Id.
+// StateID returns the Origin-State-Id, before any habit changes it.
 func (db *Database) StateID() uint32 {
 	db.mu.Lock()
 	defer db.mu.Unlock()
@@ -135,6 +120,11 @@ func (db *Database) Restart(o RestartOptions) {
 	db.log.Info("restarted", "state_id", db.generation, "subscriptions", db.stats.Subscriptions)
 }
 
+func (db *Database) stamp(in inbound, ans *wire.Message) {
+	db.addOverloadAVPs(in, ans)
+	db.habits.alterAnswer(ans)
+}
+
 func (db *Database) wake() {}
 
 func (db *Database) crash() {
@@ -146,7 +136,7 @@ func (db *Database) crash() {
 func (db *Database) serve(in inbound) {
 	if r := db.misrouted(in); r != 0 {
 		db.refuse(in, r)
-	} else if avp, ok := db.unsupported(in); ok {
+	} else if avp, ok := db.habits.unsupported(in.Message); ok {
 		ans := db.begin(in, mc.ResultAVPUnsupported)
 		ans.Failed = []wire.AVP{avp}
 		db.reply(in, ans)
@@ -160,33 +150,14 @@ func (db *Database) misrouted(in inbound) mc.Result {
 	switch {
 	case in.passedThrough(db.name):
 		return mc.ResultLoopDetected
-	case in.DestinationHost != "" && !strings.EqualFold(in.DestinationHost, db.name):
+	case in.DestinationHost != "" && !db.habits.sameName(in.DestinationHost, db.cfg.host):
 		return mc.ResultUnableToDeliver
-	case in.DestinationHost == "" && !strings.EqualFold(in.DestinationRealm, db.cfg.realm):
+	case in.DestinationHost == "" && !db.habits.sameName(in.DestinationRealm, db.cfg.realm):
 		return mc.ResultRealmNotServed
 	case in.Command != wire.DataPull && in.Command != wire.DataUpdate:
 		return mc.ResultCommandUnsupported
 	}
 	return 0
-}
-
-// The codes of the AVPs that the database may have to name in Failed-AVP.
-const (
-	codeDRMP                = 301
-	codeOCSupportedFeatures = 621
-	codeDataIdentification  = 4501
-)
-
-// unsupported returns a mandatory AVP of an option that the database lacks.
-func (db *Database) unsupported(in inbound) (wire.AVP, bool) {
-	switch {
-	case in.ClearOptionalM:
-	case db.habits.NoPriority && in.Priority.Marked():
-		return wire.AVP{Code: codeDRMP, Mandatory: true, Data: []byte{0, 0, 0, byte(in.Priority.Level())}}, true
-	case db.habits.NoOverloadControl && in.Overload.Supported:
-		return wire.AVP{Code: codeOCSupportedFeatures, Mandatory: true}, true
-	}
-	return wire.AVP{}, false
 }
 
 // verdict is the part of an answer that the procedures decide.
@@ -211,7 +182,7 @@ func (db *Database) process(in inbound) {
 	ans := db.begin(in, v.result)
 	ans.Profiles, ans.DataIDs, ans.Failed, ans.ErrorMessage = v.profiles, v.failedData, v.failedAVPs, v.message
 	if in.Command == wire.DataPull {
-		ans.Flag, ans.OmitFlags, ans.Profiles = v.subscribed, db.habits.NoPullFlags, db.habits.strip(v.profiles)
+		ans.Flag, ans.Profiles = v.subscribed, db.habits.strip(v.profiles)
 	}
 	// No feature is defined yet (7.3.10), so each list that was offered has none in common.
 	for _, f := range in.Features {
@@ -230,16 +201,4 @@ func (db *Database) decide(in inbound) verdict {
 		return db.pull(in)
 	}
 	return db.update(in)
-}
-
-// strip returns the profiles as a database with these habits sends them.
-func (h *Habits) strip(profiles []wire.ProfileData) []wire.ProfileData {
-	if !h.NoSequence && !h.NoDataID {
-		return profiles
-	}
-	profiles = slices.Clone(profiles)
-	for i := range profiles {
-		profiles[i].HasSequence, profiles[i].HasDataID = !h.NoSequence, !h.NoDataID
-	}
-	return profiles
 }

@@ -13,9 +13,10 @@
 // demand:
 //
 //   - A [Fault] refuses, delays, loses, repeats or reorders chosen messages.
-//   - [Habits] are the lasting omissions of real databases.
+//   - [Habits] are the lasting omissions and mistakes of real databases.
+//   - [Links] limits the bit rate and the size of messages, or turns peers away.
 //   - [Database.Restart], [Database.Restore], [Database.ForgetSubscriptions],
-//     [Database.Down], [Database.Cut] and [Database.Silence] are its accidents.
+//     [Database.Down], [Database.Cut] and [Database.Silence] are single failures.
 //   - A [Capacity] lets it be overloaded, and report so (RFC 7683, RFC 8582).
 //
 // [StartRedirectAgent] and [StartProxyAgent] resolve users among several

@@ -71,6 +71,10 @@ func (n *node) receive(in inbound) {
 	case Update:
 		n.stats.Updates++
 	}
+	if in.arrived.Before(in.link.discardUntil) {
+		n.note(in, 0)
+		return
+	}
 	in.link.agent = in.link.agent || in.host != in.link.name
 	if n.faultless() {
 		n.role.serve(in)
@@ -89,7 +93,7 @@ func (n *node) receive(in inbound) {
 // begin returns the answer to fill in and give to reply, under the same lock.
 func (n *node) begin(in inbound, r mc.Result) *wire.Message {
 	n.answer = wire.Answer(in.Message, r)
-	n.answer.OriginHost, n.answer.OriginRealm, n.answer.OriginStateID = n.cfg.host, n.cfg.realm, n.stateID
+	n.answer.OriginHost, n.answer.OriginRealm, n.answer.OriginStateID = n.cfg.host, n.cfg.realm, n.stateIDs.next()
 	return &n.answer
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/resolve"
 )
 
@@ -217,12 +218,16 @@ func (n *node) adopt(l net.Listener, nc net.Conn) bool {
 		return true
 	}
 	g := n.newGate(nc)
+	g.dismissed = n.links.Dismiss
 	cfg := n.peerConfig(func() *gate { return g })
 	n.running.Go(func() {
 		c, err := peer.Accept(context.Background(), g, cfg)
-		if err == nil {
+		switch {
+		case err == nil && g.dismissed:
+			c.Disconnect(context.Background(), wire.DoNotWantToTalkToYou)
+		case err == nil:
 			<-c.Done()
-		} else if !g.cut.Load() {
+		case !g.cut.Load():
 			n.log.Warn("link refused", "from", nc.RemoteAddr().String(), "error", err)
 		}
 		n.mu.Lock()

@@ -27,6 +27,7 @@ type nodeConfig struct {
 	tls               *tls.Config
 	sctp              SCTPConfig
 	watchdog, timeout time.Duration
+	links             Links
 	faults            []Fault
 	seed              uint64
 	recordSize        int
@@ -63,7 +64,8 @@ type node struct {
 	closed    bool
 	endpoints []endpoint
 	listeners []net.Listener // nil while down
-	stateID   uint32         // as sent; 0 sends none
+	stateIDs  stateIDs
+	links     Links
 	linkTable
 	injector
 	agenda *agenda.Agenda
@@ -110,7 +112,7 @@ func (n *node) init(cfg nodeConfig, label string, r role) error {
 			return err
 		}
 	}
-	return nil
+	return field.Wrap("Links", n.SetLinks(cfg.links))
 }
 
 // Host returns the node's Origin-Host.
@@ -150,6 +152,7 @@ func (n *node) crash() {
 		n.cut(g)
 	}
 	n.frozen = false
+	clear(n.reset)
 	n.role.crash()
 	n.agenda.Clear()
 	n.loseHeld()

@@ -37,7 +37,7 @@ type notice struct {
 
 func (db *Database) newNotice(to *subscriber, via string, u mc.User, profiles []wire.ProfileData, ticket uint64) *notice {
 	to.inFlight++
-	return &notice{
+	nt := &notice{
 		db: db, to: to, via: via, user: normal(u), ticket: ticket, life: db.life, made: time.Now(),
 		message: wire.Message{
 			Header: wire.Header{
@@ -45,11 +45,13 @@ func (db *Database) newNotice(to *subscriber, via string, u mc.User, profiles []
 				Request: true, Proxiable: true,
 			},
 			SessionID:  db.ids.Session(),
-			OriginHost: db.cfg.host, OriginRealm: db.cfg.realm, OriginStateID: db.stateID,
+			OriginHost: db.cfg.host, OriginRealm: db.cfg.realm, OriginStateID: db.stateIDs.next(),
 			DestinationHost: to.host, DestinationRealm: to.realm,
 			User: u, Profiles: profiles,
 		},
 	}
+	db.habits.alterNotification(&nt.message)
+	return nt
 }
 
 func (nt *notice) passage(answer bool, l *link) passage {

@@ -44,9 +44,15 @@ type reporter struct {
 
 // issue makes r the report to send. Numbers start from the clock, so that they
 // also grow across restarts (RFC 7683 5.2.1.4).
-func (rp *reporter) issue(r Report, now time.Time) {
-	r.Sequence = cmp.Or(r.Sequence, max(rp.sequence+1, uint64(now.UnixMilli())))
-	rp.current, rp.issued, rp.sequence = r, now, max(rp.sequence, r.Sequence)
+func (db *Database) issue(r Report, now time.Time) {
+	switch {
+	case r.Sequence != 0:
+	case !db.habits.ReportsFromZero:
+		r.Sequence = max(db.sequence+1, uint64(now.UnixMilli()))
+	case now.Before(db.lapses):
+		r.Sequence = db.current.Sequence + 1
+	}
+	db.current, db.issued, db.sequence = r, now, max(db.sequence, r.Sequence)
 }
 
 // ReportOverload puts r in every answer to a client that supports overload
@@ -65,10 +71,10 @@ func (db *Database) ReportOverload(r Report) error {
 	return nil
 }
 
-func (rp *reporter) issueScript(now time.Time) {
-	r := *rp.script
+func (db *Database) issueScript(now time.Time) {
+	r := *db.script
 	r.Validity = cmp.Or(r.Validity, defaultValidity)
-	rp.issue(r, now)
+	db.issue(r, now)
 }
 
 // EndOverload ends a scripted report. Later answers say so, with a validity of 0.
@@ -114,15 +120,15 @@ func (db *Database) measure(in inbound, now time.Time) {
 	db.controller.Arrive(now, in.host, db.queue.Algorithm == Rate && offersRate(in), db.queue.length)
 }
 
-// stamp adds the load and overload AVPs to an answer (Annexes A and D).
-func (db *Database) stamp(in inbound, ans *wire.Message) {
+// addOverloadAVPs adds the load and overload AVPs to an answer (Annexes A and D).
+func (db *Database) addOverloadAVPs(in inbound, ans *wire.Message) {
 	if db.habits.NoOverloadControl {
 		return
 	}
 	// Only a request that announces support may get these AVPs (RFC 7683 5.1.2).
 	if in.Overload.Supported {
 		ans.Overload = wire.Overload{Supported: true, Vector: wire.AlgorithmLoss}
-		if db.queue.PerSecond != 0 || db.sequence != 0 {
+		if db.queue.PerSecond != 0 || !db.issued.IsZero() {
 			db.report(in, &ans.Overload)
 		}
 	}

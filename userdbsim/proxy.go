@@ -2,7 +2,6 @@ package userdbsim
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"slices"
 	"strings"
@@ -131,17 +130,9 @@ func (f *forwarding) Answered(_ *peer.Conn, ans *wire.Message, err error) {
 
 // proxyInfo returns a Proxy-Info AVP (RFC 6733 6.7.2).
 func proxyInfo(host, state string) wire.AVP {
-	const (
-		codeProxyInfo, codeProxyHost, codeProxyState = 284, 280, 33
-		mandatory, headerBytes                       = 0x40 << 24, 8
-	)
-	var data []byte
-	member := func(code uint32, value string) {
-		data = binary.BigEndian.AppendUint32(data, code)
-		data = binary.BigEndian.AppendUint32(data, mandatory|uint32(headerBytes+len(value)))
-		data = append(append(data, value...), make([]byte, -len(value)&3)...)
-	}
-	member(codeProxyHost, host)
-	member(codeProxyState, state)
-	return wire.AVP{Code: codeProxyInfo, Mandatory: true, Data: data}
+	const codeProxyInfo, codeProxyHost, codeProxyState = 284, 280, 33
+	return wire.AVP{Code: codeProxyInfo, Mandatory: true, Data: wire.Members(
+		wire.AVP{Code: codeProxyHost, Mandatory: true, Data: []byte(host)},
+		wire.AVP{Code: codeProxyState, Mandatory: true, Data: []byte(state)},
+	)}
 }

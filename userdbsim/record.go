@@ -47,6 +47,7 @@ type Stats struct {
 	Pulls, Updates uint64 // requests received
 	Succeeded      uint64 // requests answered with a 2xxx result
 	Malformed      uint64 // requests that could not be decoded
+	Oversized      uint64 // links reset for a message above Links.MaxMessageBytes
 	Faults         uint64 // messages that a fault struck
 
 	Duplicates uint64 // requests given an earlier answer

@@ -36,6 +36,9 @@ type Config struct {
 	Host, Realm string
 	StateID     uint32 // Origin-State-Id; 0 sends none
 	IDs         *wire.IDs
+	// StateIDFunc, if set, gives the Origin-State-Id of each base protocol message
+	// in place of StateID. It is called with the Conn's lock held.
+	StateIDFunc func() uint32
 
 	// Relay advertises the relay id. Unknown AVPs are then no fault.
 	Relay bool
@@ -78,6 +81,9 @@ func (c Config) withDefaults() Config {
 	c.EmergencyPriority = c.EmergencyPriority.Or(mc.DRMP(0))
 	if c.IDs == nil {
 		c.IDs = wire.NewIDs(c.Host)
+	}
+	if c.StateIDFunc == nil {
+		c.StateIDFunc = func() uint32 { return c.StateID }
 	}
 	if c.Handler == nil {
 		c.Handler = noHandler{}

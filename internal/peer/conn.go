@@ -183,7 +183,7 @@ func (c *Conn) baseRequest(command wire.Command) wire.Message {
 func (c *Conn) sign(m *wire.Message) {
 	m.OriginHost, m.OriginRealm = c.cfg.Host, c.cfg.Realm
 	if m.Command != wire.DisconnectPeer {
-		m.OriginStateID = c.cfg.StateID
+		m.OriginStateID = c.cfg.StateIDFunc()
 	}
 }
 

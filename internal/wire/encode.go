@@ -193,7 +193,7 @@ func (w *writer) data(m *Message) {
 	group := w.open(data)
 	w.profiles(m.Profiles)
 	if m.UnknownData {
-		w.raw([]AVP{{Code: 1, Vendor: exampleVendor}}) // stands for what we could not read
+		w.raw([]AVP{{Code: 1, Vendor: exampleVendor, Mandatory: m.UnknownDataMandatory}}) // stands for what we could not read
 	}
 	w.close(group)
 }

@@ -68,8 +68,9 @@ type Message struct {
 	// Profiles are the MC-Service-User-Profile-Data AVPs: inside Data, except in
 	// an update's answer, where they stand alone and name what failed.
 	Profiles []ProfileData
-	// UnknownData says that Data held AVPs that are not profiles.
-	UnknownData bool
+	// UnknownData says that Data held AVPs that are not profiles, and
+	// UnknownDataMandatory that one of them had the M bit.
+	UnknownData, UnknownDataMandatory bool
 
 	Features []Features
 

@@ -107,3 +107,11 @@ func (w *writer) raw(avps []AVP) {
 		}
 	}
 }
+
+// Members returns the data of a grouped AVP that holds avps. Any that would take
+// it above [MaxMessageBytes] are left out.
+func Members(avps ...AVP) []byte {
+	w := writer{limit: MaxMessageBytes}
+	w.raw(avps)
+	return w.buf
+}

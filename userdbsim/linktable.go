@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -24,6 +25,8 @@ type link struct {
 	gate  *gate
 	name  string // the peer's Origin-Host in lower case
 	agent bool
+
+	discardUntil time.Time // see Links.DiscardAfterReset
 }
 
 func (l *link) usable() bool { return !l.gate.cut.Load() && l.conn.State() == peer.Open }
@@ -31,15 +34,17 @@ func (l *link) usable() bool { return !l.gate.cut.Load() && l.conn.State() == pe
 type linkTable struct {
 	gates  map[*gate]*link // every connection; nil during its handshake
 	byName map[string][]*link
-	frozen bool // new connections begin silent
+	frozen bool            // new connections begin silent
+	reset  map[string]bool // the peers whose last link ended without Disconnect-Peer
+	limits limits
 }
 
 func newLinkTable() linkTable {
-	return linkTable{gates: map[*gate]*link{}, byName: map[string][]*link{}}
+	return linkTable{gates: map[*gate]*link{}, byName: map[string][]*link{}, reset: map[string]bool{}}
 }
 
 func (t *linkTable) newGate(nc net.Conn) *gate {
-	g := &gate{Conn: nc}
+	g := &gate{Conn: nc, limits: &t.limits, closed: make(chan struct{})}
 	if t.frozen {
 		g.hush()
 	}
@@ -83,10 +88,30 @@ func (t *linkTable) linksTo(host string) []*link {
 
 func (n *node) cut(g *gate) {
 	if l := n.gates[g]; l != nil {
-		n.log.Info("link closed", "peer", l.name, "cause", errCut)
+		n.linkClosed(l, errCut)
 	}
 	g.abort()
 	n.dropGate(g)
+}
+
+func (n *node) linkOpened(l *link) {
+	if n.reset[l.name] {
+		l.discardUntil = time.Now().Add(n.links.DiscardAfterReset)
+		delete(n.reset, l.name)
+	}
+	n.gates[l.gate], n.byName[l.name] = l, append(n.byName[l.name], l)
+	n.log.Info("link open", "peer", l.name)
+}
+
+func (n *node) linkClosed(l *link, cause error) {
+	_, peerLeft := errors.AsType[*peer.DisconnectError](cause)
+	if n.links.DiscardAfterReset > 0 && !peerLeft && !errors.Is(cause, peer.ErrClosed) {
+		n.reset[l.name] = true
+	}
+	if errors.Is(cause, errOversized) {
+		n.stats.Oversized++
+	}
+	n.log.Info("link closed", "peer", l.name, "cause", cause)
 }
 
 // Peers returns the Origin-Host of each connected peer, in lower case and in order.
@@ -128,9 +153,12 @@ func (n *node) setSilent(host string, silent bool, apply func(*gate)) {
 // peerConfig returns the settings of a link. gateOf is called with the lock
 // held, as the link opens.
 func (n *node) peerConfig(gateOf func() *gate) peer.Config {
+	stateID, refusal := n.stateIDs.next(), n.links.Refusal
 	return peer.Config{
-		Host: n.cfg.host, Realm: n.cfg.realm, StateID: n.stateID, IDs: n.ids, Relay: n.cfg.relay,
-		Watchdog: n.cfg.watchdog, Timeout: n.cfg.timeout,
+		Host: n.cfg.host, Realm: n.cfg.realm, IDs: n.ids, Relay: n.cfg.relay,
+		StateIDFunc: func() uint32 { return n.stateIDs.clockOr(stateID) },
+		Admit:       func(peer.Identity) mc.Result { return refusal },
+		Watchdog:    n.cfg.watchdog, Timeout: n.cfg.timeout,
 		InOrder: true, MaxInFlight: maxCalls, MaxQueued: maxCalls,
 		Handler: &handler{n: n, gateOf: gateOf}, Tap: n.cfg.tap,
 	}
@@ -159,13 +187,12 @@ func (h *handler) State(c *peer.Conn, s peer.State, cause error) {
 	case s == peer.Closed || s == peer.Down:
 		if l != nil {
 			n.dropGate(l.gate)
-			n.log.Info("link closed", "peer", l.name, "cause", cause)
+			n.linkClosed(l, cause)
 		}
-	case l == nil && (s == peer.Open || s == peer.Reopen) && !h.gateOf().cut.Load():
+	case l == nil && (s == peer.Open || s == peer.Reopen) && !h.gateOf().cut.Load() && !h.gateOf().dismissed:
 		id := c.Peer()
-		l = &link{conn: c, gate: h.gateOf(), name: strings.ToLower(id.Host), agent: id.Relay}
-		h.link, n.gates[l.gate], n.byName[l.name] = l, l, append(n.byName[l.name], l)
-		n.log.Info("link open", "peer", l.name)
+		h.link = &link{conn: c, gate: h.gateOf(), name: strings.ToLower(id.Host), agent: id.Relay}
+		n.linkOpened(h.link)
 	}
 }
 
