@@ -2,10 +2,10 @@ package cache
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -46,12 +46,12 @@ type Config struct {
 
 func (cfg Config) check() error {
 	if cfg.MaxBytes < 0 {
-		return fmt.Errorf("MaxBytes is %d; give a positive size, or 0 for the default", cfg.MaxBytes)
+		return field.Errorf("MaxBytes", "MaxBytes is %d; give a positive size, or 0 for the default", cfg.MaxBytes)
 	}
 	if math.IsNaN(cfg.ResyncRate) {
-		return fmt.Errorf("ResyncRate is not a number; give pulls per second, or 0 for the default")
+		return field.Errorf("ResyncRate", "ResyncRate is not a number; give pulls per second, or 0 for the default")
 	}
-	for _, field := range []struct {
+	for _, d := range []struct {
 		name  string
 		value time.Duration
 	}{
@@ -61,8 +61,8 @@ func (cfg Config) check() error {
 		{"MaxStale", cfg.MaxStale},
 		{"UnsubscribedTTL", cfg.UnsubscribedTTL},
 	} {
-		if field.value < 0 || field.value > 0 && field.value < time.Millisecond {
-			return fmt.Errorf("%s is %v; give a millisecond or more, or 0 for the default", field.name, field.value)
+		if d.value < 0 || d.value > 0 && d.value < time.Millisecond {
+			return field.Errorf(d.name, "%s is %v; give a millisecond or more, or 0 for the default", d.name, d.value)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
 	"github.com/mcxprofile/mcxprofile/throttle"
@@ -49,7 +50,7 @@ func (c *Client) assemble() (err error) {
 		return err
 	}
 	if c.throttle, err = throttle.New(c.cfg.throttleConfig()); err != nil {
-		return fmt.Errorf("Overload: %w", err)
+		return field.Errorf("Overload", "Overload: %w", err)
 	}
 	if c.dispatcher, err = dispatch.New(c.cfg.dispatchConfig(c.throttle, events{c})); err != nil {
 		return err

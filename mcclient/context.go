@@ -27,8 +27,8 @@ func WithPriority(ctx context.Context, p mc.Priority) context.Context {
 
 // WithRealm sends the calls made with the returned context to the given realm,
 // for a server that learns it from SIP (TS 29.283 7.1.6). A user who is already
-// bound to a database stays bound, and one who was just found unknown is so in
-// every realm for [Config.UnknownTTL].
+// bound to a database stays bound. A user whom one realm does not know is still
+// asked for in another.
 func WithRealm(ctx context.Context, realm string) context.Context {
 	return context.WithValue(ctx, realmKey{}, realm)
 }

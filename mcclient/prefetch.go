@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -55,20 +56,23 @@ func (c *Client) Prefetch(ctx context.Context, users []mc.User, opts PrefetchOpt
 	return results
 }
 
+// shedRetry paces a prefetch whose request was shed.
+var shedRetry = backoff.Policy{First: 100 * time.Millisecond, Limit: 2 * time.Second}
+
 func (c *Client) prefetch(ctx context.Context, u mc.User) Prefetched {
 	for try := 0; ; try++ {
 		view, err := c.Get(ctx, u)
-		if !errors.Is(err, ErrThrottled) || !c.pause(ctx, 100*time.Millisecond, try, 2*time.Second) {
+		if !errors.Is(err, ErrThrottled) || !c.pause(ctx, shedRetry.Pause(try+1)) {
 			return Prefetched{u, view, err}
 		}
 	}
 }
 
-// pause waits for a random time, whose bound doubles with each try up to limit.
-// It reports false if ctx ends or the client is closed first.
-func (c *Client) pause(ctx context.Context, first time.Duration, try int, limit time.Duration) bool {
-	bound := min(first<<min(try, 20), limit)
-	timer := time.NewTimer(bound/8 + rand.N(bound-bound/8))
+// pause waits for a random part of d, from an eighth to all of it: rivals that
+// retry after the same pause would only meet again. It reports false if ctx ends
+// or the client is closed first.
+func (c *Client) pause(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d/8 + rand.N(d-d/8))
 	defer timer.Stop()
 	select {
 	case <-timer.C:

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -49,21 +51,21 @@ func (cfg *Config) check() error {
 		checkOptionalName("DestinationHost", cfg.DestinationHost, "db1.example.org"),
 	}
 	for _, service := range slices.Sorted(maps.Keys(cfg.Services)) {
-		field, to := fmt.Sprintf("Services[%v]", service), cfg.Services[service]
+		path, to := fmt.Sprintf("Services[%v]", service), cfg.Services[service]
 		if !service.Valid() {
-			errs = append(errs, fmt.Errorf("%s names no service; use mc.MCPTT, mc.MCVideo or mc.MCData", field))
+			errs = append(errs, field.Errorf("Services", "%s names no service; use mc.MCPTT, mc.MCVideo or mc.MCData", path))
 		}
 		errs = append(errs,
-			checkOptionalName(field+".Realm", to.Realm, "example.org"),
-			checkOptionalName(field+".Host", to.Host, "db1.example.org"))
+			checkOptionalName(path+".Realm", to.Realm, "example.org"),
+			checkOptionalName(path+".Host", to.Host, "db1.example.org"))
 	}
 	for _, host := range slices.Sorted(maps.Keys(cfg.Hosts)) {
 		if strings.TrimSpace(cfg.Hosts[host]) == "" {
-			errs = append(errs, fmt.Errorf(`Hosts[%q] is empty; give an address such as "192.0.2.1"`, host))
+			errs = append(errs, field.Errorf("Hosts", `Hosts[%q] is empty; give an address such as "192.0.2.1"`, host))
 		}
 	}
 	for _, d := range []struct {
-		field        string
+		path         string
 		value, least time.Duration
 	}{
 		{"RequestTimeout", cfg.RequestTimeout, time.Millisecond},
@@ -72,40 +74,37 @@ func (cfg *Config) check() error {
 		{"Link.MaxBackoff", cfg.Link.MaxBackoff, time.Millisecond},
 	} {
 		if d.value != 0 && d.value < d.least {
-			errs = append(errs, fmt.Errorf("%s is %v; give %v or more, or 0 for the default", d.field, d.value, d.least))
+			errs = append(errs, field.Errorf(d.path, "%s is %v; give %v or more, or 0 for the default", d.path, d.value, d.least))
 		}
 	}
 	if cfg.Link.MaxInFlight < 0 {
-		errs = append(errs, fmt.Errorf("Link.MaxInFlight is %d; give a positive number, or 0 for the default", cfg.Link.MaxInFlight))
+		errs = append(errs, field.Errorf("Link.MaxInFlight", "Link.MaxInFlight is %d; give a positive number, or 0 for the default", cfg.Link.MaxInFlight))
 	}
 	if err := cfg.transportOptions().Validate(); err != nil {
-		errs = append(errs, fmt.Errorf("Link: %w", err))
+		errs = append(errs, field.Errorf("Link", "Link: %w", err))
 	}
 	if p := cfg.Priorities; !p.Emergency.Above(p.Ordinary) || p.Background.Above(p.Ordinary) {
-		errs = append(errs, fmt.Errorf("Priorities has Emergency %d, Ordinary %d and Background %d; 0 is the highest level, so they must rise in that order",
+		errs = append(errs, field.Errorf("Priorities", "Priorities has Emergency %d, Ordinary %d and Background %d; 0 is the highest level, so they must rise in that order",
 			p.Emergency.Level(), p.Ordinary.Level(), p.Background.Level()))
 	}
 	_, err := cfg.peers()
 	return errors.Join(append(errs, err)...)
 }
 
-func checkOptionalName(field, name, example string) error {
+func checkOptionalName(path, name, example string) error {
 	if name == "" {
 		return nil
 	}
-	return checkName(field, name, example)
+	return checkName(path, name, example)
 }
 
 // checkName checks a DiameterIdentity (RFC 6733 section 4.3.1).
-func checkName(field, name, example string) error {
-	if name == "" {
-		return fmt.Errorf("%s is empty; set it to a name such as %q", field, example)
-	}
-	foreign := func(r rune) bool {
-		return (r|0x20 < 'a' || r|0x20 > 'z') && (r < '0' || r > '9') && r != '-' && r != '.' && r != '_'
-	}
-	if len(name) > 255 || strings.ContainsFunc(name, foreign) {
-		return fmt.Errorf("%s is %.80q; give a plain domain name such as %q, with no scheme, port or spaces", field, name, example)
+func checkName(path, name, example string) error {
+	switch {
+	case name == "":
+		return field.Errorf(path, "%s is empty; set it to a name such as %q", path, example)
+	case !identity.Of(name).Valid():
+		return field.Errorf(path, "%s is %.80q; give a plain domain name such as %q, with no scheme, port or spaces", path, name, example)
 	}
 	return nil
 }
@@ -113,18 +112,25 @@ func checkName(field, name, example string) error {
 func (cfg *Config) peers() ([]resolve.URI, error) {
 	const example = `"aaa://db1.example.org:3868;transport=tcp"`
 	if len(cfg.Peers) == 0 {
-		return nil, errors.New("Peers is empty; list a database or an agent, such as " + example)
+		return nil, field.Errorf("Peers", "Peers is empty; list a database or an agent, such as %s", example)
 	}
 	var uris []resolve.URI
 	for i, text := range cfg.Peers {
 		uri, err := resolve.ParseURI(text)
+		dtls := uri.Secure && uri.Transport == resolve.SCTP
+		if uri.Secure {
+			uri.Transport = resolve.TCP
+		}
+		uri.Transport = cmp.Or(uri.Transport, resolve.SCTP) // TS 29.283 7.1.5
 		switch {
 		case err != nil:
-			return nil, fmt.Errorf("Peers[%d]: %w", i, err)
+			return nil, field.Errorf(field.Item("Peers", i), "Peers[%d]: %w", i, err)
+		case dtls:
+			return nil, field.Errorf(field.Item("Peers", i), "Peers[%d] needs DTLS, which is not supported; use aaas:// over TCP, or aaa:// over SCTP with IPsec", i)
 		case uri.Secure && cfg.TLS == nil:
-			return nil, fmt.Errorf("Peers[%d] is %v but TLS is nil; set TLS with this server's certificate", i, uri)
+			return nil, field.Errorf(field.Item("Peers", i), "Peers[%d] is %v but TLS is nil; set TLS with this server's certificate", i, uri)
 		case slices.Contains(uris, uri):
-			return nil, fmt.Errorf("Peers[%d] repeats %v; list each peer once", i, uri)
+			return nil, field.Errorf(field.Item("Peers", i), "Peers[%d] repeats %v; list each peer once", i, uri)
 		}
 		uris = append(uris, uri)
 	}
@@ -139,7 +145,7 @@ func (cfg *Config) destination(s mc.Service, askedRealm string) Destination {
 		to.Host = cfg.DestinationHost
 	}
 	to.Realm = cmp.Or(to.Realm, cfg.DestinationRealm)
-	if askedRealm != "" && !strings.EqualFold(askedRealm, to.Realm) {
+	if askedRealm != "" && !identity.Same(askedRealm, to.Realm) {
 		return Destination{Realm: askedRealm}
 	}
 	return to

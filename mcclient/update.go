@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
@@ -15,6 +16,9 @@ import (
 
 // maxModifyTries bounds the rounds of one Modify.
 const maxModifyTries = 100
+
+// conflictRetry paces those rounds.
+var conflictRetry = backoff.Policy{First: 4 * time.Millisecond, Limit: time.Second}
 
 // Update is a Data Update (TS 29.283 6.2.2) of one user.
 type Update struct {
@@ -92,7 +96,7 @@ func (c *Client) Modify(ctx context.Context, u mc.User, dataID uint32, edit func
 			}
 		}
 		conflict := errors.Is(err, ErrOutOfSync) || errors.Is(err, ErrPriorUpdateInProgress) || errors.Is(err, ErrDataNotAvailable)
-		if !conflict || errors.Is(err, ErrOutcomeUnknown) || try+1 == maxModifyTries || !c.pause(ctx, 4*time.Millisecond, try, time.Second) {
+		if !conflict || errors.Is(err, ErrOutcomeUnknown) || try+1 == maxModifyTries || !c.pause(ctx, conflictRetry.Pause(try+1)) {
 			return mc.Profile{}, err
 		}
 	}

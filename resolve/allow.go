@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
+
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 )
 
 // ErrNotAllowed means that a redirect named a target that we will not connect to.
@@ -40,7 +41,7 @@ type AllowList struct {
 // Check returns nil if target is on the list or has a name in the request's
 // destination realm, and otherwise an error that is [ErrNotAllowed].
 func (a AllowList) Check(target URI, realm string) error {
-	listed := slices.ContainsFunc(a.Hosts, func(h string) bool { return strings.EqualFold(h, target.Host) })
+	listed := slices.ContainsFunc(a.Hosts, func(h string) bool { return identity.Same(h, target.Host) })
 	if listed || containsNode(a.Peers, target) || target.InRealm(realm) || a.Allow != nil && a.Allow(target) {
 		return nil
 	}
@@ -49,8 +50,7 @@ func (a AllowList) Check(target URI, realm string) error {
 
 // InRealm reports whether the URI's host is a name in the given domain.
 func (u URI) InRealm(realm string) bool {
-	cut := len(u.Host) - len(realm)
-	if realm == "" || cut < 0 || cut > 0 && u.Host[cut-1] != '.' || !strings.EqualFold(u.Host[cut:], realm) {
+	if !identity.KeyOf(u.Host).Within(identity.KeyOf(realm)) {
 		return false
 	}
 	_, err := netip.ParseAddr(u.Host)

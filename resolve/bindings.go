@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"sync"
 
+	"github.com/mcxprofile/mcxprofile/internal/recent"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -25,14 +26,14 @@ type Bindings struct {
 	Capacity int
 
 	mu    sync.Mutex
-	users recent[mc.User, Binding]
+	users recent.Map[mc.User, Binding]
 }
 
 // Get returns u's binding, or the zero Binding.
 func (t *Bindings) Get(u mc.User) Binding {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	b, _ := t.users.get(u)
+	b, _ := t.users.Get(u)
 	return b
 }
 
@@ -41,8 +42,8 @@ func (t *Bindings) Set(u mc.User, b Binding) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if b == (Binding{}) {
-		t.users.delete(u)
+		t.users.Delete(u)
 		return
 	}
-	t.users.put(u, b, cmp.Or(t.Capacity, defaultCapacity))
+	t.users.Put(u, b, cmp.Or(t.Capacity, defaultCapacity))
 }

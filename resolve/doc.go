@@ -9,5 +9,5 @@
 //   - [AllowList] says which targets may be connected to.
 //   - [Pick] chooses among equal next hops by their load.
 //
-// Host and realm names compare without regard to letter case.
+// Host and realm names compare without letter case or a final dot.
 package resolve

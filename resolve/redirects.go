@@ -3,10 +3,11 @@ package resolve
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/recent"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -49,9 +50,9 @@ func (r Request) scope(u Usage) scope {
 	case AllUser:
 		return scope{u, r.User.Service, r.User.ID}
 	case AllRealm, RealmAndApplication:
-		return scope{usage: u, name: strings.ToLower(r.Realm)}
+		return scope{usage: u, name: string(identity.KeyOf(r.Realm))}
 	case AllHost:
-		return scope{usage: u, name: strings.ToLower(r.Host)}
+		return scope{usage: u, name: string(identity.KeyOf(r.Host))}
 	}
 	return scope{usage: u}
 }
@@ -68,7 +69,7 @@ type Redirects struct {
 	Capacity int
 
 	mu     sync.Mutex
-	scopes recent[scope, redirect]
+	scopes recent.Map[scope, redirect]
 }
 
 // Remember records that r was redirected to targets, with the answer's
@@ -82,7 +83,7 @@ func (t *Redirects) Remember(r Request, targets []URI, usage Usage, cacheTime ti
 	entry := redirect{slices.Clone(targets[:min(len(targets), MaxAttempts+1)]), time.Now().Add(cacheTime)}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.scopes.put(r.scope(usage), entry, cmp.Or(t.Capacity, defaultCapacity))
+	t.scopes.Put(r.scope(usage), entry, cmp.Or(t.Capacity, defaultCapacity))
 }
 
 // Lookup returns the targets of the most specific redirect that covers r, in
@@ -100,20 +101,20 @@ func (t *Redirects) Forget(r Request) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s, _ := t.find(r)
-	t.scopes.delete(s)
+	t.scopes.Delete(s)
 }
 
 func (t *Redirects) find(r Request) (scope, redirect) {
-	if t.scopes.empty() {
+	if t.scopes.Len() == 0 {
 		return scope{}, redirect{}
 	}
 	for _, usage := range precedence() {
 		s := r.scope(usage)
-		if entry, ok := t.scopes.get(s); ok {
+		if entry, ok := t.scopes.Get(s); ok {
 			if time.Now().Before(entry.expires) {
 				return s, entry
 			}
-			t.scopes.delete(s)
+			t.scopes.Delete(s)
 		}
 	}
 	return scope{}, redirect{}

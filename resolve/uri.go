@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 )
 
 // Transport is the transport protocol that a Diameter URI names.
@@ -82,7 +84,7 @@ func (u *URI) setAuthority(s string) error {
 	case !isName(host):
 		return errors.New("the host must be an IP address or a DNS name of letters, digits, hyphens and dots, with no user or path")
 	default:
-		u.Host = strings.ToLower(strings.TrimSuffix(host, "."))
+		u.Host = string(identity.KeyOf(host))
 	}
 	if hasPort {
 		n, err := strconv.ParseUint(port, 10, 16)

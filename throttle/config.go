@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -54,11 +55,11 @@ func (c Config) withDefaults() Config {
 func (c Config) validate() error {
 	switch {
 	case c.Recovery < 0:
-		return fmt.Errorf("throttle: Recovery is %v; use a positive duration, or 0 for %v", c.Recovery, defaultRecovery)
+		return field.Errorf("Recovery", "throttle: Recovery is %v; use a positive duration, or 0 for %v", c.Recovery, defaultRecovery)
 	case c.MaxReports < 0:
-		return fmt.Errorf("throttle: MaxReports is %d; use a positive number, or 0 for %d", c.MaxReports, defaultMaxReports)
+		return field.Errorf("MaxReports", "throttle: MaxReports is %d; use a positive number, or 0 for %d", c.MaxReports, defaultMaxReports)
 	case c.LocalRate < 0 || math.IsNaN(c.LocalRate) || math.IsInf(c.LocalRate, 0):
-		return fmt.Errorf("throttle: LocalRate is %v; use a number of requests a second, or 0 for no limit", c.LocalRate)
+		return field.Errorf("LocalRate", "throttle: LocalRate is %v; use a number of requests a second, or 0 for no limit", c.LocalRate)
 	case !c.Emergency.Above(c.Default):
 		return fmt.Errorf("throttle: the emergency priority (DRMP %d) is not above the default one (DRMP %d), so every request would be an emergency; 0 is the highest level",
 			c.Emergency.Level(), c.Default.Level())

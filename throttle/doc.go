@@ -15,6 +15,6 @@
 //     do not compound.
 //   - When a report ends, traffic returns gradually.
 //
-// Decisions are made by counting, not by chance, so the same traffic is always
+// Decisions come from counters, not from random numbers, so the same traffic is always
 // treated in the same way.
 package throttle

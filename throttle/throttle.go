@@ -3,11 +3,11 @@ package throttle
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -28,7 +28,7 @@ type Throttle struct {
 // subject is what a report is about.
 type subject struct {
 	scope  Scope
-	origin string // in lower case
+	origin identity.Key
 }
 
 // request is what the algorithms know of a request.
@@ -43,7 +43,7 @@ func (r request) alone(lastEmergency time.Time) bool {
 	return r.emergency && r.at.Sub(lastEmergency) >= time.Second
 }
 
-// Route is one way to send a request. Letter case does not matter.
+// Route is one way to send a request. Letter case and a final dot do not matter.
 type Route struct {
 	Peer  string // the next hop
 	Host  string // Destination-Host, or "" if the request names none
@@ -139,7 +139,7 @@ func (t *Throttle) record(r request, routes []Route, last int, sent bool) {
 // Either may be nil.
 func (t *Throttle) covering(route Route, now time.Time) [2]*condition {
 	find := func(scope Scope, origin string) *condition {
-		if c := t.conditions[subject{scope, strings.ToLower(origin)}]; c != nil && c.affects(now) {
+		if c := t.conditions[subject{scope, identity.KeyOf(origin)}]; c != nil && c.affects(now) {
 			return c
 		}
 		return nil
@@ -161,8 +161,8 @@ func (t *Throttle) Observe(r Report) {
 	if !r.usable() || !t.trusts(r.Peer) {
 		return
 	}
-	r.Origin = strings.ToLower(r.Origin)
-	key := subject{r.Scope, r.Origin}
+	key := subject{r.Scope, identity.KeyOf(r.Origin)}
+	r.Origin = string(key.origin)
 
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -190,7 +190,7 @@ func (t *Throttle) Observe(r Report) {
 
 func (t *Throttle) trusts(peer string) bool {
 	return t.cfg.TrustedPeers == nil ||
-		slices.ContainsFunc(t.cfg.TrustedPeers, func(name string) bool { return strings.EqualFold(name, peer) })
+		slices.ContainsFunc(t.cfg.TrustedPeers, func(name string) bool { return identity.Same(name, peer) })
 }
 
 // makeRoom forgets the condition that expires first, unless the newcomer would

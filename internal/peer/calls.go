@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/list"
+	"github.com/mcxprofile/mcxprofile/internal/urgency"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -27,7 +30,8 @@ type Call struct {
 	stamp    stamp
 	hopByHop uint32
 	deadline instant
-	links    [2]links
+	place    urgency.Place[Call] // while it is unsent
+	age      list.Node[Call]     // among all unsent calls, or all pending ones
 }
 
 type stage uint8
@@ -52,10 +56,10 @@ type failure struct {
 	err   *CallError
 }
 
-// flight is the table of calls that have been written.
-type flight struct {
+// pendingCalls is the table of calls that have been written.
+type pendingCalls struct {
 	byHop       map[uint32]*Call
-	calls       callList // oldest first, which is also by deadline
+	calls       list.List[Call] // oldest first, which is also by deadline
 	emergencies int
 	expecting   atomic.Int32 // calls with an Expected document; read without the lock
 	unanswered  int          // includes calls that we gave up, which the peer may still answer
@@ -72,7 +76,7 @@ func (c *Conn) Send(call *Call) error {
 		return &CallError{Err: c.refusal}
 	}
 	now := c.now()
-	if c.stalled(lane, now) || !c.makeRoom(lane) {
+	if c.stalled(lane, now) || !c.makeRoom(call, lane) {
 		return &CallError{Err: ErrQueueFull}
 	}
 	c.hopByHop++
@@ -89,26 +93,22 @@ func (c *Conn) Send(call *Call) error {
 // time. A queue that stands only delays every call, so a newcomer is better
 // refused at once. A burst still gets in whole.
 func (c *Conn) stalled(lane int, now instant) bool {
-	oldest := c.queue.lanes[lane].calls.first
+	oldest := c.queue.oldestCall(lane)
 	return oldest != nil && !c.emergency(lane) && !c.cfg.InOrder && oldest.deadline-now < c.cfg.Timeout-c.cfg.Timeout/4
 }
 
 // makeRoom pushes a less urgent call out of a full queue, if there is one.
-func (c *Conn) makeRoom(lane int) bool {
+func (c *Conn) makeRoom(call *Call, lane int) bool {
 	limit := c.cfg.MaxQueued
 	if c.emergency(lane) {
 		limit += limit/8 + 1
 	}
-	if c.queue.calls < limit {
-		return true
+	shed := c.queue.calls.ToShed(call, levelOf(lane), limit)
+	if shed != nil && shed != call {
+		c.fail(shed, ErrQueueFull)
+		c.poke()
 	}
-	lowest := c.queue.lowestBelow(lane)
-	if lowest == nil {
-		return false
-	}
-	c.fail(lowest, ErrQueueFull)
-	c.poke()
-	return true
+	return shed != call
 }
 
 // Promote raises an unsent call, and its request, to priority p. It reports
@@ -147,7 +147,7 @@ func (c *Conn) Cancel(call *Call) bool {
 func (c *Conn) Pending() (queued, inFlight, window int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.queue.calls, len(c.flight.byHop), int(c.window.size)
+	return c.queue.calls.Len(), len(c.pending.byHop), int(c.window.size)
 }
 
 func (c *Conn) lane(p mc.Priority) int {
@@ -166,10 +166,10 @@ func (c *Conn) mayCall() (lanes uint32) {
 	if c.State() != Open {
 		return 0
 	}
-	if c.flight.emergencies < c.cfg.MaxInFlight {
+	if c.pending.emergencies < c.cfg.MaxInFlight {
 		lanes |= c.emergencyLanes
 	}
-	if len(c.flight.byHop)-c.flight.emergencies < int(c.window.size) {
+	if len(c.pending.byHop)-c.pending.emergencies < int(c.window.size) {
 		lanes |= ^c.emergencyLanes
 	}
 	return lanes
@@ -178,14 +178,14 @@ func (c *Conn) mayCall() (lanes uint32) {
 // launch puts a call that has left the queue in flight.
 func (c *Conn) launch(call *Call, now instant) {
 	call.stage, call.stamp, call.deadline = stageEncoding, c.window.send(), now+c.cfg.Timeout
-	c.flight.byHop[call.hopByHop] = call
-	c.flight.calls.push(call, byDeadline)
-	c.flight.unanswered++
+	c.pending.byHop[call.hopByHop] = call
+	c.pending.calls.Push(&call.age, call)
+	c.pending.unanswered++
 	if call.Expected != "" {
-		c.flight.expecting.Add(1)
+		c.pending.expecting.Add(1)
 	}
 	if c.emergency(call.lane) {
-		c.flight.emergencies++
+		c.pending.emergencies++
 	}
 	c.wakeBy(call.deadline)
 }
@@ -196,13 +196,13 @@ func (c *Conn) release(call *Call) {
 	if call.stage == stageQueued {
 		c.queue.removeCall(call)
 	} else {
-		delete(c.flight.byHop, call.hopByHop)
+		delete(c.pending.byHop, call.hopByHop)
 		if call.Expected != "" {
-			c.flight.expecting.Add(-1)
+			c.pending.expecting.Add(-1)
 		}
-		c.flight.calls.remove(call, byDeadline)
+		c.pending.calls.Remove(&call.age)
 		if c.emergency(call.lane) {
-			c.flight.emergencies--
+			c.pending.emergencies--
 		}
 		c.wakeWriter()
 	}
@@ -217,9 +217,9 @@ func (c *Conn) fail(call *Call, err error) {
 
 // failAll fails every call, oldest first, so that they fail over in order.
 func (c *Conn) failAll(err error) {
-	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
-		for calls.first != nil {
-			c.fail(calls.first, err)
+	for _, calls := range []*list.List[Call]{&c.pending.calls, &c.queue.unsent} {
+		for calls.First() != nil {
+			c.fail(calls.First(), err)
 		}
 	}
 }
@@ -227,15 +227,15 @@ func (c *Conn) failAll(err error) {
 // expire fails the calls that are overdue, and returns when the next one will be.
 func (c *Conn) expire(now instant) instant {
 	next := never
-	for _, calls := range []*callList{&c.flight.calls, &c.queue.unsent} {
-		for calls.first != nil && calls.first.deadline <= now {
-			if calls.first.stage == stageSent && !c.overtakers.excuse(calls.first) {
-				c.window.timedOut(calls.first.stamp, len(c.flight.byHop), now)
+	for _, calls := range []*list.List[Call]{&c.pending.calls, &c.queue.unsent} {
+		for calls.First() != nil && calls.First().deadline <= now {
+			if calls.First().stage == stageSent && !c.overtakers.excuse(calls.First()) {
+				c.window.timedOut(calls.First().stamp, len(c.pending.byHop), now)
 			}
-			c.fail(calls.first, ErrTimeout)
+			c.fail(calls.First(), ErrTimeout)
 		}
-		if calls.first != nil {
-			next = min(next, calls.first.deadline)
+		if calls.First() != nil {
+			next = min(next, calls.First().deadline)
 		}
 	}
 	return next
@@ -244,12 +244,12 @@ func (c *Conn) expire(now instant) instant {
 // expected returns the document that the call with the frame's Hop-by-Hop id
 // expects. A wrong guess costs only a comparison.
 func (c *Conn) expected(frame []byte) string {
-	if c.flight.expecting.Load() == 0 {
+	if c.pending.expecting.Load() == 0 {
 		return ""
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if call := c.flight.byHop[binary.BigEndian.Uint32(frame[12:])]; call != nil {
+	if call := c.pending.byHop[binary.BigEndian.Uint32(frame[12:])]; call != nil {
 		return call.Expected
 	}
 	return ""
@@ -262,8 +262,8 @@ func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
 	now := c.now()
 	c.heard(now)
 	c.watchdog.peerReads(now)
-	c.flight.unanswered = max(c.flight.unanswered-1, 0)
-	call := c.flight.byHop[ans.HopByHop]
+	c.pending.unanswered = max(c.pending.unanswered-1, 0)
+	call := c.pending.byHop[ans.HopByHop]
 	if call == nil || call.stage != stageSent {
 		c.mu.Unlock()
 		return
@@ -279,7 +279,7 @@ func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
 	} else {
 		roundTrip := now - (call.deadline - c.cfg.Timeout)
 		c.window.answered(roundTrip, now)
-		if roundTrip < c.cfg.Timeout/2 && !sameHost(ans.OriginHost, c.peer.Host) {
+		if roundTrip < c.cfg.Timeout/2 && !identity.Same(ans.OriginHost, c.peer.Host) {
 			c.overtakers.note(call, ans.OriginHost)
 		}
 	}

@@ -49,7 +49,7 @@ type Conn struct {
 	paused     bool      // it is waiting now
 	peer       Identity
 	queue      writeQueue
-	flight     flight
+	pending    pendingCalls
 	window     window
 	overtakers overtakers
 	watchdog   watchdog
@@ -75,7 +75,7 @@ func newConn(nc net.Conn, cfg Config) *Conn {
 		decoder:        wire.Decoder{Relay: cfg.Relay},
 		pokes:          make(chan struct{}, 1),
 		done:           make(chan struct{}),
-		flight:         flight{byHop: map[uint32]*Call{}},
+		pending:        pendingCalls{byHop: map[uint32]*Call{}},
 		window:         newWindow(&cfg),
 		watchdog:       watchdog{twinit: cfg.Watchdog},
 		hopByHop:       rand.Uint32(),

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net"
 	"slices"
-	"strings"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -70,7 +70,7 @@ func (c *Conn) initiate(expectHost string) *HandshakeError {
 		return &HandshakeError{Result: ans.Result, Err: c.explain(&ans)}
 	case fault != nil:
 		return &HandshakeError{Err: fault}
-	case expectHost != "" && !sameHost(expectHost, ans.OriginHost):
+	case expectHost != "" && !identity.Same(expectHost, ans.OriginHost):
 		return &HandshakeError{Err: fmt.Errorf("%w: expected %q; name the peer by its Origin-Host", ErrWrongIdentity, expectHost)}
 	}
 	if ans.EndToEnd != req.EndToEnd {
@@ -195,8 +195,4 @@ func (c *Conn) sharesApplication(m *wire.Message) bool {
 
 func advertises(m *wire.Message, application uint32) bool {
 	return m.Capabilities != nil && slices.Contains(m.Capabilities.Applications, application)
-}
-
-func sameHost(a, b string) bool {
-	return strings.EqualFold(strings.TrimSuffix(a, "."), strings.TrimSuffix(b, "."))
 }

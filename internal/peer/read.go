@@ -24,7 +24,7 @@ const (
 
 func (c *Conn) owesTooMuch() bool {
 	limit := owedBytes
-	if c.flight.unanswered > 0 {
+	if c.pending.unanswered > 0 {
 		limit = owedBytesPaused
 	}
 	return c.queue.frameBytes > limit || c.queue.frames > max(owedAnswers, 4*c.cfg.MaxInFlight)

@@ -2,9 +2,9 @@ package peer
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 )
 
@@ -48,7 +48,7 @@ func (l *Link) run(ctx context.Context) {
 		} else {
 			failures++
 		}
-		wait := backoff(failures, l.cfg.MaxBackoff)
+		wait := backoff.Policy{First: firstBackoff, Limit: l.cfg.MaxBackoff}.Pause(failures)
 		least := min(wait, wakePace)
 		if c != nil && restRequested(c.cause) {
 			wait = l.cfg.MaxBackoff
@@ -69,16 +69,6 @@ func (l *Link) dial(ctx context.Context, reopen bool) (*Conn, error) {
 	c := newConn(nc, l.cfg.Config)
 	c.link = l
 	return c.open(ctx, reopen, func(c *Conn) *HandshakeError { return c.initiate(l.cfg.ExpectHost) })
-}
-
-// backoff is nothing at first, and then doubles up to limit. Jitter takes off up
-// to a quarter, so that the servers that lost a database do not return in step.
-func backoff(failures int, limit time.Duration) time.Duration {
-	if failures == 0 {
-		return 0
-	}
-	d := min(firstBackoff<<min(failures-1, 30), limit)
-	return d - rand.N(d/4+1)
 }
 
 // sleep waits for d or for wake, and reports false if ctx ends first.

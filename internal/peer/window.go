@@ -1,6 +1,10 @@
 package peer
 
-import "time"
+import (
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+)
 
 const (
 	minWindow = 2  // so that one lost request does not stop all the others
@@ -97,7 +101,7 @@ func (o *overtakers) note(call *Call, host string) {
 func (o *overtakers) excuse(call *Call) bool {
 	named := call.Request.DestinationHost
 	for lane, later := range o {
-		if later.sent > call.stamp.sent && (named == "" && lane >= call.lane || named != "" && !sameHost(named, later.host)) {
+		if later.sent > call.stamp.sent && (named == "" && lane >= call.lane || named != "" && !identity.Same(named, later.host)) {
 			return true
 		}
 	}

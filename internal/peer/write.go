@@ -221,7 +221,7 @@ func (w *writer) writeOne(frame []byte) error {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if call := w.flight.byHop[m.HopByHop]; call != nil {
+	if call := w.pending.byHop[m.HopByHop]; call != nil {
 		call.stage = stageEncoding
 		w.unsendable(call, tooLarge)
 	}
@@ -229,7 +229,7 @@ func (w *writer) writeOne(frame []byte) error {
 }
 
 func (w *writer) unsendable(call *Call, why error) {
-	w.flight.unanswered = max(w.flight.unanswered-1, 0)
+	w.pending.unanswered = max(w.pending.unanswered-1, 0)
 	w.fail(call, why)
 	w.poke()
 }

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 )
 
 // endpoint is a name or an IP address, and a port.
@@ -97,5 +99,5 @@ func resolveHomes(ctx context.Context, homes []endpoint) (addrs []netip.Addr, po
 
 // sameName compares two DNS names.
 func sameName(a, b string) bool {
-	return strings.EqualFold(strings.TrimSuffix(a, "."), strings.TrimSuffix(b, "."))
+	return identity.Same(a, b)
 }

@@ -8,6 +8,9 @@ import (
 	"net/netip"
 	"strings"
 	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 )
 
 // DialFunc opens a connection; network is "tcp" or "sctp".
@@ -34,14 +37,14 @@ type Target struct {
 
 // Validate checks the Options and every entry of Hosts.
 func (d *Dialer) Validate() error {
-	seen := make(map[string]string, len(d.Hosts))
+	seen := make(map[identity.Key]string, len(d.Hosts))
 	for name, list := range d.Hosts {
 		if _, err := parseEndpoints(list, 0); err != nil {
-			return fmt.Errorf("in Hosts[%q]: %w", name, err)
+			return field.Errorf("Hosts", "in Hosts[%q]: %w", name, err)
 		}
-		key := strings.ToLower(strings.TrimSuffix(name, "."))
+		key := identity.KeyOf(name)
 		if other, twice := seen[key]; twice && other != list {
-			return fmt.Errorf("%q is given twice in Hosts, with different addresses; names ignore letter case", key)
+			return field.Errorf("Hosts", "%q is given twice in Hosts, with different addresses; names ignore letter case", key)
 		}
 		seen[key] = list
 	}

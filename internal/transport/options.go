@@ -10,6 +10,8 @@ import (
 	"math"
 	"net/netip"
 	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/field"
 )
 
 // ErrNoSCTP reports that SCTP was asked for on a system that has none.
@@ -46,17 +48,17 @@ const maxDSCP = 63
 // Validate reports the first setting that cannot work.
 func (o Options) Validate() error {
 	if o.DSCP > maxDSCP {
-		return fmt.Errorf("DSCP %d is out of range: give the 6-bit code point, 0 to %d, not the whole TOS byte", o.DSCP, maxDSCP)
+		return field.Errorf("DSCP", "DSCP %d is out of range: give the 6-bit code point, 0 to %d, not the whole TOS byte", o.DSCP, maxDSCP)
 	}
 	for _, a := range o.LocalAddrs {
 		if !a.IsValid() || a.IsMulticast() || a.IsUnspecified() && len(o.LocalAddrs) > 1 {
-			return fmt.Errorf("cannot dial from %v: each local address must be a unicast address of this machine", a)
+			return field.Errorf("LocalAddrs", "cannot dial from %v: each local address must be a unicast address of this machine", a)
 		}
 	}
 	if c := o.TLS; c != nil && c.InsecureSkipVerify && c.VerifyConnection == nil && c.VerifyPeerCertificate == nil {
 		return errors.New("TLS with InsecureSkipVerify would trust any peer: set RootCAs, or verify in VerifyConnection")
 	}
-	return o.SCTP.validate()
+	return field.Wrap("SCTP", o.SCTP.validate())
 }
 
 func (o SCTPOptions) validate() error {
@@ -65,7 +67,7 @@ func (o SCTPOptions) validate() error {
 		value time.Duration
 	}{{"RTOInitial", o.RTOInitial}, {"RTOMin", o.RTOMin}, {"RTOMax", o.RTOMax}, {"Heartbeat", o.Heartbeat}} {
 		if t.value != 0 && (t.value < time.Millisecond || t.value > time.Hour) {
-			return fmt.Errorf("SCTP %s is %v: it must be from 1ms to 1h, or 0 for the kernel's setting", t.name, t.value)
+			return field.Errorf(t.name, "SCTP %s is %v: it must be from 1ms to 1h, or 0 for the kernel's setting", t.name, t.value)
 		}
 	}
 	above := func(a, b time.Duration) bool { return b != 0 && a > b }

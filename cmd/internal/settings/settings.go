@@ -129,7 +129,7 @@ func (r *Reader) Blame(parent string, err error) error {
 	}
 	mistakes := field.Mistakes(err)
 	if mistakes == nil {
-		mistakes = r.guessMistakes(parent, err)
+		mistakes = []field.Mistake{{Err: err}}
 	}
 	var all []error
 	for _, m := range mistakes {
