@@ -61,6 +61,14 @@ type Config struct {
 	// notifications, are on record; 4,096 by default. Negative: none.
 	RecordSize int
 
+	// Users are there from the start. Save and OnChange are not told of them.
+	Users Backup
+	// Save keeps changes somewhere that outlasts the process. It is called before
+	// they take effect, with the database locked, and must keep all or none. If it
+	// fails, nothing changes: Put and Transact return its error, Delete returns
+	// false, and a Data Update gets DIAMETER_UNABLE_TO_COMPLY.
+	Save func([]Change) error
+
 	// OnChange is told a user's profiles after every change, from whatever cause,
 	// and before any peer can learn of it. It gets none for a deleted user.
 	// OnNotified is told of each notification once it is answered or given up.

@@ -17,6 +17,7 @@ type Database struct {
 	maxProfileBytes int
 	onChange        func(mc.User, []mc.Profile)
 	onNotified      func(Notification)
+	save            func([]Change) error
 
 	// Guarded by the node's lock.
 	accounts    map[mc.User]*account
@@ -37,7 +38,7 @@ func Start(cfg Config) (*Database, error) {
 	db := &Database{
 		maxProfileBytes: cmp.Or(cfg.MaxProfileBytes, mc.MaxProfileBytes),
 		onChange:        cfg.OnChange, onNotified: cfg.OnNotified,
-		accounts: map[mc.User]*account{},
+		save: cfg.Save, accounts: cfg.Users.accounts(),
 		notifier: notifier{subscribers: map[string]*subscriber{}, proxies: map[string]bool{}},
 	}
 	err := db.init(nodeConfig{

@@ -25,5 +25,5 @@
 // A node is a database or an agent. The methods that the two share, for links,
 // faults and the record, go by that word.
 //
-// All data is in memory only. Every method is safe for concurrent use.
+// Data is in memory only, unless Config.Save keeps it. Every method is safe for concurrent use.
 package userdbsim

@@ -107,8 +107,11 @@ func (n *node) reply(in inbound, ans *wire.Message) {
 		in.link.conn.Answer(ans, in.Priority)
 		return
 	}
-	request, late := in.kept(), clone(ans)
-	n.pass(request.passage(true), func(forced mc.Result, _ bool) {
+	request, late, noteSent := in.kept(), clone(ans), n.noteUnsent()
+	n.pass(request.passage(true), func(forced mc.Result, again bool) {
+		if !again {
+			noteSent()
+		}
 		out := late
 		if forced != 0 {
 			out = n.begin(request, forced)
@@ -130,7 +133,7 @@ func (n *node) note(in inbound, r mc.Result) {
 		DataID: in.DataID, HasDataID: in.HasDataID,
 		Subscribe: in.Flag && in.Command == wire.DataPull, Atomic: in.Flag && in.Command == wire.DataUpdate,
 		Priority: in.Priority, EndToEnd: in.EndToEnd, Retransmit: in.Retransmit,
-		Duplicate: in.replay, Result: r,
+		Duplicate: in.replay, Result: r, Took: took(in, r),
 	})
 	if n.log.Enabled(context.Background(), slog.LevelDebug) {
 		n.log.Debug("request", "command", in.command(), "host", clip(in.host), "user", in.user.String(), "result", r)

@@ -3,13 +3,13 @@ package userdbsim
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/idpattern"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -17,7 +17,7 @@ import (
 const maxDelayed = 1 << 18
 
 // Fault makes a node mistreat some messages. The first fields choose the
-// messages, and the rest say what befalls them. A message is struck by one
+// messages, and the rest say what happens to them. A message is struck by one
 // fault at most: the first injected that chooses it.
 type Fault struct {
 	// Command is by default any request that the node receives, so a database's
@@ -26,10 +26,15 @@ type Fault struct {
 	// Answer chooses the command's answer instead of its request. The request has
 	// then taken effect. A notification's answer is struck before it takes effect.
 	Answer bool
-	User   mc.User // an empty ID matches all users, and a zero Service all services
-	Host   string  // the client's Origin-Host; empty matches all
-	Rate   float64 // the chance that a matching message is struck; 0 means always
-	Times  int     // the fault ends after this many strikes; 0 means never
+	// User's ID may be a pattern in the syntax of [path.Match], such as
+	// "sip:*@north.example.org". An empty ID matches all users, and a zero Service all services.
+	User  mc.User
+	Host  string  // the client's Origin-Host; empty matches all
+	Rate  float64 // the chance that a matching message is struck; 0 means always
+	Times int     // the fault ends after this many strikes; 0 means never
+	// StartAfter counts from when the fault is added, and LastFor from when it
+	// starts. With a LastFor of 0, time does not end it.
+	StartAfter, LastFor time.Duration
 
 	// Result is given instead of the true one. A request is not carried out.
 	Result mc.Result
@@ -49,33 +54,32 @@ type Fault struct {
 }
 
 func (f *Fault) check() error {
-	fates := 0
+	effects := 0
 	for _, set := range []bool{f.Drop, f.Duplicate, f.Reorder, f.Cut, f.Silence} {
 		if set {
-			fates++
+			effects++
 		}
 	}
 	alters := f.Result != 0 || f.Delay != 0 || f.Jitter != 0
 	switch {
 	case !(f.Rate >= 0 && f.Rate <= 1):
-		return fmt.Errorf("its Rate is %v; give a chance from 0 to 1, such as 0.05 for 5%%", f.Rate)
-	case fates == 0 && !alters:
+		return field.Errorf("Rate", "its Rate is %v; give a chance from 0 to 1, such as 0.05 for 5%%", f.Rate)
+	case effects == 0 && !alters:
 		return errors.New("it does nothing; set Result, Delay, Jitter, Drop, Duplicate, Reorder, Cut or Silence")
-	case fates > 1:
+	case effects > 1:
 		return errors.New("it has more than one of Drop, Duplicate, Reorder, Cut and Silence; make each a fault of its own")
 	case alters && (f.Drop || f.Cut || f.Silence):
 		return errors.New("it loses the message, so Result, Delay and Jitter cannot apply; remove them")
 	}
-	if f.User.ID != "" {
-		id, err := mc.NormalizeID(f.User.ID)
-		if err != nil {
-			return err
-		}
-		f.User.ID = id
+	users, err := idpattern.Parse(f.User.ID)
+	if err != nil {
+		return field.Wrap("User", err)
 	}
+	f.User.ID = string(users)
 	f.Host = strings.ToLower(f.Host)
 	return cmp.Or(commands.check(f.Command), checkServiceFilter(f.User.Service), checkHostFilter(f.Host),
-		checkNotNegative("Times", f.Times), checkNotNegative("Delay", f.Delay), checkNotNegative("Jitter", f.Jitter))
+		checkNotNegative("Times", f.Times), checkNotNegative("Delay", f.Delay), checkNotNegative("Jitter", f.Jitter),
+		checkNotNegative("StartAfter", f.StartAfter), checkNotNegative("LastFor", f.LastFor))
 }
 
 // passage is a message at a point where a fault can strike it.
@@ -92,12 +96,12 @@ func (f *Fault) matches(p passage) bool {
 	return f.Answer == p.answer &&
 		(f.Command == p.command || f.Command == AnyRequest && p.received) &&
 		(f.User.Service == 0 || f.User.Service == p.user.Service) &&
-		(f.User.ID == "" || f.User.ID == p.user.ID) &&
+		idpattern.Pattern(f.User.ID).Matches(p.user.ID) &&
 		(f.Host == "" || f.Host == p.host)
 }
 
 type injector struct {
-	faults []*Fault
+	faults []*Injection
 	held   []*heldMessage // one at most for each fault
 	dice   *rand.Rand
 }
@@ -109,54 +113,20 @@ type heldMessage struct {
 
 func (j *injector) faultless() bool { return len(j.faults) == 0 && len(j.held) == 0 }
 
-// Inject adds a fault, and returns the function that removes it.
-func (n *node) Inject(f Fault) (remove func(), err error) {
-	if err := f.check(); err != nil {
-		return nil, fmt.Errorf("userdbsim: bad fault: %w", field.Wrap("", err))
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.faults = append(n.faults, &f)
-	return func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		n.removeFault(&f)
-	}, nil
-}
-
-// Faults returns the faults in force. Times is what is left of each.
-func (n *node) Faults() []Fault {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	list := make([]Fault, len(n.faults))
-	for i, f := range n.faults {
-		list[i] = *f
-	}
-	return list
-}
-
-// ClearFaults removes every fault. Messages already delayed still come late.
-func (n *node) ClearFaults() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.faults = nil
-}
-
-func (j *injector) removeFault(f *Fault) {
-	j.faults = slices.DeleteFunc(j.faults, func(other *Fault) bool { return other == f })
-}
-
 // strike returns the fault that strikes p, if any.
 func (n *node) strike(p passage) *Fault {
-	for _, f := range n.faults {
+	if len(n.faults) == 0 {
+		return nil
+	}
+	now := time.Now()
+	defer n.dropEndedFaults(now)
+	for _, in := range n.faults {
+		f := &in.fault
 		holding := slices.ContainsFunc(n.held, func(h *heldMessage) bool { return h.by == f })
-		if holding || !f.matches(p) || f.Rate != 0 && n.dice.Float64() >= f.Rate {
+		if holding || in.state(now) != FaultActive || !f.matches(p) || f.Rate != 0 && n.dice.Float64() >= f.Rate {
 			continue
 		}
-		if f.Times == 1 {
-			n.removeFault(f)
-		}
-		f.Times = max(f.Times-1, 0)
+		in.countStrike()
 		n.stats.Faults++
 		return f
 	}

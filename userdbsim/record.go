@@ -1,9 +1,11 @@
 package userdbsim
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/userdbsim/internal/ring"
 )
 
 // Request is the record of a request that a node received.
@@ -29,6 +31,41 @@ type Request struct {
 	// Result is what the node decided, before any fault struck the answer. It is
 	// zero if the request was lost.
 	Result mc.Result
+	// Took is the time from its arrival until its answer was handed to the link,
+	// with the queue and any fault's delay. It is zero while no answer has been sent.
+	Took time.Duration
+}
+
+func took(in inbound, r mc.Result) time.Duration {
+	if r == 0 {
+		return 0
+	}
+	return time.Since(in.arrived)
+}
+
+// noteUnsent marks the latest request on record as waiting for its answer to be sent.
+func (n *node) noteUnsent() (noteSent func()) {
+	number := n.record.Added()
+	if r := n.record.Numbered(number); r != nil {
+		r.Took = 0
+	}
+	return func() {
+		if r := n.record.Numbered(number); r != nil {
+			r.Took = time.Since(r.Time)
+		}
+	}
+}
+
+// Record is the latest requests or notifications, with their place among all.
+type Record[T any] struct {
+	Entries []T
+	First   uint64 // the number of the first entry; they count from 1 and never start again
+	Dropped uint64 // those lost for want of room, since the record was last cleared
+}
+
+func recordOf[T any](r *ring.Ring[T]) Record[T] {
+	entries := r.All()
+	return Record[T]{entries, r.Added() - uint64(len(entries)) + 1, r.Dropped()}
 }
 
 // Notification is the record of a notification that a database sent, or could not.
@@ -63,10 +100,13 @@ type Stats struct {
 }
 
 // Requests returns the latest requests, in the order in which they were decided.
-func (n *node) Requests() []Request {
+func (n *node) Requests() []Request { return n.RequestRecord().Entries }
+
+// RequestRecord is Requests, and says what is missing.
+func (n *node) RequestRecord() Record[Request] {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.record.All()
+	return recordOf(&n.record)
 }
 
 // Stats returns the counters.
@@ -88,10 +128,20 @@ func (db *Database) Stats() Stats {
 
 // Notifications returns the latest notifications, in the order in which they
 // were answered or given up.
-func (db *Database) Notifications() []Notification {
+func (db *Database) Notifications() []Notification { return db.NotificationRecord().Entries }
+
+// NotificationRecord is Notifications, and says what is missing.
+func (db *Database) NotificationRecord() Record[Notification] {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	return db.notified.All()
+	return recordOf(&db.notified)
+}
+
+// ClearRecord forgets the requests so far. The counters stay.
+func (a *Agent) ClearRecord() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.record.Clear()
 }
 
 // ClearRecord forgets the requests and notifications so far. The counters stay.
@@ -100,4 +150,23 @@ func (db *Database) ClearRecord() {
 	defer db.mu.Unlock()
 	db.record.Clear()
 	db.notified.Clear()
+}
+
+// Reset prepares the node for another test. It removes the faults, undoes SetLoad,
+// clears the record and the counters, and starts the faults' chances again from the seed.
+func (n *node) Reset() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.clearFaults()
+	n.load, n.dice = nil, rand.New(rand.NewPCG(n.cfg.seed, 0))
+	n.record.Clear()
+	n.stats = Stats{Subscriptions: n.stats.Subscriptions}
+}
+
+// Reset prepares the database for another test, as [Agent.Reset] does, and ends
+// a scripted overload report. Users, subscriptions and other settings stay.
+func (db *Database) Reset() {
+	db.node.Reset()
+	db.ClearRecord()
+	db.EndOverload()
 }

@@ -44,20 +44,6 @@ func plain(profiles []wire.ProfileData) []mc.Profile {
 	return list
 }
 
-// store gives a user new profiles, or deletes the user if there are none.
-func (db *Database) store(u mc.User, a *account, profiles []wire.ProfileData) {
-	if len(profiles) == 0 {
-		db.endSubscriptions(a, everyHost)
-		delete(db.accounts, u)
-	} else if a.profiles == nil {
-		db.accounts[u] = a
-	}
-	a.profiles = profiles
-	if db.onChange != nil {
-		db.onChange(u, plain(profiles))
-	}
-}
-
 // account returns a user's account, or a new one that is not stored yet.
 func (db *Database) account(u mc.User) *account {
 	if a := db.accounts[u]; a != nil {
@@ -89,61 +75,37 @@ func (db *Database) PutSilently(u mc.User, dataID uint32, xml string) (mc.Profil
 	return db.put(u, mc.Profile{DataID: dataID, XML: xml}, putMode{number: true})
 }
 
-type putMode struct{ number, notify bool }
-
 func (db *Database) put(u mc.User, p mc.Profile, mode putMode) (mc.Profile, error) {
-	u, err := u.Normalize()
+	err := db.Transact(func(tx *Tx) (err error) {
+		p, err = tx.put(u, p, mode)
+		return err
+	})
 	if err != nil {
-		return mc.Profile{}, fmt.Errorf("userdbsim: %w", err)
-	}
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	if db.closed {
-		return mc.Profile{}, ErrClosed
-	}
-	a := db.account(u)
-	i, found := findProfile(a.profiles, p.DataID)
-	previous, rest := uint32(0), a.profiles[i:]
-	if found {
-		previous, rest = rest[0].Sequence, rest[1:]
-	}
-	if mode.number {
-		p.Sequence = mc.NextSequence(previous)
-	}
-	profiles := slices.Concat(a.profiles[:i], []wire.ProfileData{wire.Full(p)}, rest)
-	if size := encodedSize(profiles); size > maxUserBytes {
-		return mc.Profile{}, fmt.Errorf("userdbsim: the profiles of %v would take %d bytes, and one answer holds %d; make them smaller or fewer", u, size, maxUserBytes)
-	}
-	db.store(u, a, profiles)
-	if mode.notify && len(a.subscriptions) > 0 {
-		db.notifySubscribers(u, a, []uint32{p.DataID}, "")
+		return mc.Profile{}, err
 	}
 	return p, nil
+}
+
+// apply makes a change whose method has no error to return, and reports whether
+// it took effect. Unlike Transact, it works on a closed database too.
+func (db *Database) apply(change func(tx *Tx)) bool {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	tx := db.newTx()
+	change(tx)
+	return len(tx.pending) > 0 && db.commit(tx.pending, "") == nil
 }
 
 // Delete removes a user with its subscriptions, and reports whether it existed.
 // The specification has no notification for that.
 func (db *Database) Delete(u mc.User) bool {
-	return db.deleteProfiles(u, func(wire.ProfileData) bool { return true })
+	return db.apply(func(tx *Tx) { tx.Delete(u) })
 }
 
 // DeleteProfile removes one profile, and reports whether it existed. Nobody is
 // notified. A user goes with its last profile.
 func (db *Database) DeleteProfile(u mc.User, dataID uint32) bool {
-	return db.deleteProfiles(u, func(p wire.ProfileData) bool { return p.DataID == dataID })
-}
-
-func (db *Database) deleteProfiles(u mc.User, chosen func(wire.ProfileData) bool) bool {
-	u = normal(u)
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	a := db.account(u)
-	left := slices.DeleteFunc(slices.Clone(a.profiles), chosen)
-	if len(left) == len(a.profiles) {
-		return false
-	}
-	db.store(u, a, left)
-	return true
+	return db.apply(func(tx *Tx) { tx.DeleteProfile(u, dataID) })
 }
 
 // Profiles returns a user's profiles by User-Data-Id, or nil for an unknown user.
@@ -204,17 +166,12 @@ func (db *Database) Backup() Backup {
 // Restore replaces the users and profiles, sequence numbers included, and tells
 // nobody. Users that remain keep their subscriptions. Add Restart for a restore
 // that leaves a sign. The backup of another database makes this one its replica.
-func (db *Database) Restore(b Backup) {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	for u, a := range db.accounts {
-		if b.profiles[u] == nil {
-			db.store(u, a, nil)
-		}
-	}
+func (db *Database) Restore(b Backup) { db.apply(func(tx *Tx) { tx.Restore(b) }) }
+
+func (b Backup) accounts() map[mc.User]*account {
+	accounts := make(map[mc.User]*account, len(b.profiles))
 	for u, profiles := range b.profiles {
-		if a := db.account(u); !slices.Equal(a.profiles, profiles) {
-			db.store(u, a, profiles)
-		}
+		accounts[u] = &account{profiles: profiles}
 	}
+	return accounts
 }

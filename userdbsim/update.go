@@ -61,8 +61,9 @@ func (db *Database) update(in inbound) verdict {
 	}
 
 	// Store the data with the numbers received, and notify the other subscribers.
-	db.store(in.user, a, draft)
-	db.notifySubscribers(in.user, a, changed, in.host)
+	if db.commit([]pendingChange{{in.user, draft, changed}}, in.host) != nil {
+		return verdict{result: mc.ResultUnableToComply, message: "the change could not be saved"}
+	}
 	if firstError != 0 {
 		return updateFailure(in.user, mc.ResultLimitedSuccess, failed)
 	}
