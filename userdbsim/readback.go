@@ -36,6 +36,13 @@ func (db *Database) Overload() (r Report, ok bool) {
 	return db.current, true
 }
 
+// Links returns the node's link settings.
+func (n *node) Links() Links {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.links
+}
+
 // Load returns what SetLoad has fixed, if it has been called.
 func (n *node) Load() (spare uint16, ok bool) {
 	n.mu.Lock()
