@@ -118,6 +118,15 @@ func (t *Tap) writeBatch(w *bufio.Writer, write format, batch []mc.Frame) error 
 	return w.Flush()
 }
 
+// Done returns a channel that is closed when the tap has stopped writing: after
+// [Tap.Close], or as soon as a write has failed. Close then gives the error.
+func (t *Tap) Done() <-chan struct{} {
+	if t.idle() {
+		return nil
+	}
+	return t.done
+}
+
 // Close waits until all that is queued has been written, and closes a capture's
 // file. It reports a write that failed, and with [ErrDropped] how many messages
 // did not fit in the queue. Close the client or simulator first, so that its last

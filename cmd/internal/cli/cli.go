@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 )
 
 // The exit codes that both commands have.
@@ -52,7 +53,10 @@ func Main(root *cobra.Command, classify func(error) int) int {
 	root.SetErr(Escaping(stderr))
 	root.SetFlagErrorFunc(suggestFlag)
 	plainSwitches(root)
+	out := &checkedOutput{w: os.Stdout}
+	root.SetOut(out)
 	c, err := root.ExecuteC()
+	err = out.addFailure(err)
 	if err == nil {
 		return 0
 	}
@@ -75,16 +79,9 @@ func version() string {
 	return fmt.Sprintf("%s, %s", v, runtime.Version())
 }
 
-// Interruptible returns a context that ends on SIGINT, SIGTERM or SIGHUP. A second
-// signal then ends the process at once.
+// Interruptible returns a context that ends on a signal. See [cmdline.Interruptible].
 func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signals = append(signals, syscall.SIGHUP)
-	}
-	ctx, stop := signal.NotifyContext(parent, signals...)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
+	return cmdline.Interruptible(parent)
 }
 
 // Logger returns a logger that writes text to w.

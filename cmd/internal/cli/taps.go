@@ -2,7 +2,9 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"io"
+	"sync"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -16,15 +18,25 @@ const (
 )
 
 // OpenTaps returns the tap that --trace and --pcap ask for, or nil. Call finish
-// after the last message.
+// after the last message. A capture that cannot be written says so at once on
+// stderr, and again in the error of finish.
 func OpenTaps(r *settings.Reader, trace bool, pcap settings.Path, stderr io.Writer) (tap mc.Tap, finish func() error, err error) {
 	var open []*mctap.Tap
+	var reporter sync.WaitGroup
+	finishing := make(chan struct{})
 	if pcap != "" {
 		capture, err := mctap.CreateCapture(string(pcap))
 		if err != nil {
 			return nil, nil, r.Errorf("pcap", "%w", err)
 		}
 		open = append(open, capture)
+		reporter.Go(func() {
+			select {
+			case <-finishing:
+			case <-capture.Done():
+				fmt.Fprintf(stderr, "The capture has stopped: %v\n", capture.Close())
+			}
+		})
 	}
 	if trace {
 		open = append(open, mctap.NewDump(stderr))
@@ -32,10 +44,12 @@ func OpenTaps(r *settings.Reader, trace bool, pcap settings.Path, stderr io.Writ
 	for _, t := range open {
 		tap = mctap.Multi(tap, t)
 	}
-	return tap, func() (err error) {
+	return tap, sync.OnceValue(func() (err error) {
+		close(finishing)
+		reporter.Wait()
 		for _, t := range open {
 			err = errors.Join(err, t.Close())
 		}
 		return err
-	}, nil
+	}), nil
 }

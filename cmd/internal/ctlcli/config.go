@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/resolve"
@@ -136,12 +137,7 @@ func (cfg *config) complete() error {
 	}
 	anySecure := false
 	for i, peer := range cfg.Peers {
-		if !strings.Contains(peer, "://") {
-			cfg.Peers[i] = "aaa://" + peer + ";transport=tcp"
-			if secure != nil {
-				cfg.Peers[i] = "aaas://" + peer
-			}
-		}
+		cfg.Peers[i] = cmdline.PeerURI(peer, secure != nil)
 		uri, err := resolve.ParseURI(cfg.Peers[i])
 		if err != nil {
 			return cfg.reader.Errorf(settings.Item("peers", i), "%w", err)

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
@@ -88,7 +89,7 @@ func (w *watcher) run(ctx context.Context) error {
 	holds, err := w.hold(ctx, c)
 	if err == nil {
 		// Neither is waited for: a reader that has stalled must not keep us subscribed.
-		go func() { stop(awaitClosed(ctx, os.Stdout)) }()
+		go func() { stop(cmdline.AwaitClosed(ctx, os.Stdout)) }()
 		go func() {
 			for change := range changes {
 				if err := w.print(change); err != nil {
@@ -97,7 +98,7 @@ func (w *watcher) run(ctx context.Context) error {
 			}
 		}()
 		<-ctx.Done()
-		if failed, ok := errors.AsType[outputError](context.Cause(ctx)); ok && !isClosedPipe(failed.error) {
+		if failed, ok := errors.AsType[outputError](context.Cause(ctx)); ok && !cmdline.IsClosedPipe(failed.error) {
 			err = failed
 		}
 	}

@@ -1,6 +1,6 @@
 //go:build unix
 
-package ctlcli
+package cmdline
 
 import (
 	"context"
@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// awaitClosed returns when ctx ends or nobody reads out any more. Without it,
+// AwaitClosed returns when ctx ends or nobody reads out any more. Without it,
 // "mcctl watch | head -1" would stay subscribed until the next change.
-func awaitClosed(ctx context.Context, out *os.File) error {
+func AwaitClosed(ctx context.Context, out *os.File) error {
 	tick := time.NewTicker(200 * time.Millisecond)
 	defer tick.Stop()
 	for {
@@ -30,4 +30,5 @@ func awaitClosed(ctx context.Context, out *os.File) error {
 	}
 }
 
-func isClosedPipe(err error) bool { return errors.Is(err, syscall.EPIPE) }
+// IsClosedPipe reports whether a write failed because its reader has gone.
+func IsClosedPipe(err error) bool { return errors.Is(err, syscall.EPIPE) }
