@@ -19,7 +19,15 @@ import (
 	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// asCommand is the variable that makes the test binary run as mcload.
+const asCommand = "MCLOAD_TEST_AS_COMMAND"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCommand) != "" {
+		main()
+	}
+	goleak.VerifyTestMain(m)
+}
 
 // Nothing fits in the cache, so that every call needs the database.
 const allMisses = "-warm 0 -max-bytes 1 -distribution uniform -priorities unmarked "
@@ -194,9 +202,9 @@ func TestInterruptedRunReportsAndCleansUp(t *testing.T) {
 
 func TestTroubleWithAnOutsideDatabaseIsNamed(t *testing.T) {
 	for want, harm := range map[string]func(outside) string{
-		"subscriptions are left":  func(db outside) string { time.AfterFunc(5*time.Second, db.Down); return "" },
-		"no user could be loaded": func(outside) string { return "-first-user 9000" },
-		"db1.example.org":         func(db outside) string { db.Down(); return "" },
+		"subscriptions are left": func(db outside) string { time.AfterFunc(5*time.Second, db.Down); return "" },
+		everyUserUnknown:         func(outside) string { return "-first-user 9000" },
+		"db1.example.org":        func(db outside) string { db.Down(); return "" },
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			db := startOutside(t, userdbsim.Config{})

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -13,6 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
+	"github.com/mcxprofile/mcxprofile/internal/idlist"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -38,7 +41,9 @@ type options struct {
 	serviceTime         time.Duration
 	queue, profileBytes int
 
+	gates              []gate
 	jsonFile, plotFile string
+	warnings           []string // about the list of IDs
 }
 
 func (o *options) outside() bool { return len(o.client.Peers) > 0 }
@@ -50,6 +55,8 @@ type words struct {
 	users, firstUser                             int
 	cert, key, ca                                string
 	allowUpdates                                 bool
+	idOptions                                    idlist.Options
+	maxLoss, maxLatency                          []string
 }
 
 func (o *options) flags(w *words) *flag.FlagSet {
@@ -69,7 +76,9 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.IntVar(&w.users, "users", 100_000, "how many IDs there are; each has every service of -services")
 	f.StringVar(&w.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number")
 	f.IntVar(&w.firstUser, "first-user", 0, "the number of the first ID")
-	f.StringVar(&w.idFile, "ids", "", "a `file` of IDs, one on each line and the busiest first, in place of -id-pattern")
+	f.StringVar(&w.idFile, "ids", "", "a `file` of IDs, plain or CSV and the busiest first, in place of -id-pattern")
+	f.StringVar(&w.idOptions.Column, idlist.ColumnFlag, "", idlist.ColumnHelp)
+	f.StringVar(&w.idOptions.Separator, idlist.SeparatorFlag, "", idlist.SeparatorHelp)
 	f.Float64Var(&o.warm, "warm", 0.1, "the share of the IDs that are on shift, and held before the run")
 	f.Int64Var(&o.client.MaxBytes, "max-bytes", 1<<30, "the client's MaxBytes")
 	f.Float64Var(&o.client.ResyncRate, "resync-rate", 1000, "the client's ResyncRate")
@@ -81,31 +90,50 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.Float64Var(&o.changes, "changes", 20, "simulator: profiles that others change each second")
 	f.IntVar(&o.profileBytes, "profile-bytes", 4096, "simulator: the size of a profile")
 
-	f.Func("peer", "the Diameter `URI` of an outside database or agent; may be repeated", func(uri string) error {
-		o.client.Peers = append(o.client.Peers, uri)
-		return nil
-	})
+	f.Func("peer", "an outside database or agent, as a Diameter `URI` or as HOST:PORT for TCP; may be repeated", appendTo(&o.client.Peers))
 	o.client.Hosts = map[string]string{}
-	f.Func("host", "outside: `name=address`, in place of DNS; may be repeated", func(pair string) error {
-		name, address, ok := strings.Cut(pair, "=")
-		if !ok {
-			return errors.New("write it as db1.example.org=127.0.0.1")
-		}
-		o.client.Hosts[name] = address
-		return nil
-	})
+	f.Func("host", "outside: `name=address`, in place of DNS; may be repeated", o.addHosts)
+	f.Func("hosts", "outside: the same as -host `name=address`", o.addHosts)
 	f.StringVar(&o.client.DestinationRealm, "realm", "example.org", "outside: Destination-Realm")
 	f.StringVar(&o.client.DestinationHost, "destination-host", "", "outside: Destination-Host")
 	f.StringVar(&o.client.OriginHost, "origin-host", "", "outside: Origin-Host, which no server may be using (default a random one)")
 	f.StringVar(&o.client.OriginRealm, "origin-realm", "", "outside: Origin-Realm (default -realm)")
 	f.StringVar(&w.cert, "tls-cert", "", "outside: our certificate, as a PEM `file`")
-	f.StringVar(&w.key, "tls-key", "", "outside: its key, as a PEM `file`")
+	f.StringVar(&w.key, "tls-key", "", "outside: its key, as a PEM `file` (default the certificate's file)")
 	f.StringVar(&w.ca, "tls-ca", "", "outside: the authorities to trust, as a PEM `file` (default the system's)")
 	f.BoolVar(&w.allowUpdates, "allow-updates", false, "outside: send updates, which write a profile back unchanged")
 
+	f.Func("max-loss", "exit with 3 if more calls are lost than these `limits`, as in emergency=0,ordinary=0.5%", appendTo(&w.maxLoss))
+	f.Func("max-latency", "exit with 3 if calls are slower than these `limits`, as in emergency:p99.9=50ms,ordinary:p99=200ms", appendTo(&w.maxLatency))
 	f.StringVar(&o.jsonFile, "json", "", "write the report as JSON to this `file`, or to standard output if it is -")
 	f.StringVar(&o.plotFile, "plot", "", "draw the run in this .png, .svg or .pdf `file`")
 	return f
+}
+
+// appendTo reads a flag that may be repeated, or list its items with commas.
+func appendTo(list *[]string) func(string) error {
+	return func(text string) error {
+		for item := range strings.SplitSeq(text, ",") {
+			*list = append(*list, strings.TrimSpace(item))
+		}
+		return nil
+	}
+}
+
+// addHosts reads "a=192.0.2.1,b=192.0.2.2". A comma also joins the addresses of one host.
+func (o *options) addHosts(text string) error {
+	var last string
+	for item := range strings.SplitSeq(text, ",") {
+		switch name, address, named := strings.Cut(strings.TrimSpace(item), "="); {
+		case named:
+			o.client.Hosts[name], last = address, name
+		case last != "":
+			o.client.Hosts[last] += "," + item
+		default:
+			return errors.New("write it as db1.example.org=127.0.0.1")
+		}
+	}
+	return nil
 }
 
 // parse checks all that it can before any load is offered.
@@ -161,18 +189,35 @@ func parse(args []string, help io.Writer) (o *options, err error) {
 	if o.people.services, err = parseMix[mc.Service](w.services); err != nil {
 		return nil, fmt.Errorf("-services: %w", err)
 	}
-	if w.idFile != "" {
-		o.people.ids, err = readIDs(w.idFile)
-	} else {
-		o.people.ids, err = numberIDs(w.idPattern, w.firstUser, w.users)
-	}
-	if err != nil {
+	if o.gates, err = parseGates(w.maxLoss, w.maxLatency, o.priorities.values); err != nil {
 		return nil, err
+	}
+	if err := o.findIDs(w); err != nil {
+		return nil, err
+	}
+	for i, peer := range o.client.Peers {
+		o.client.Peers[i] = cmdline.PeerURI(peer, w.cert != "" || w.ca != "")
 	}
 	if o.client.TLS, err = w.loadTLS(); err != nil {
 		return nil, err
 	}
 	return o, o.checkOutputs()
+}
+
+func (o *options) findIDs(w *words) (err error) {
+	if w.idFile == "" {
+		if w.idOptions != (idlist.Options{}) {
+			return errors.New("-id-column and -id-separator describe a file; add -ids")
+		}
+		o.people.ids, err = numberIDs(w.idPattern, w.firstUser, w.users)
+		return err
+	}
+	if services := o.people.services.values; len(services) == 1 {
+		w.idOptions.Service = services[0]
+	}
+	list, err := idlist.ReadFile(w.idFile, w.idOptions)
+	o.people.ids, o.warnings = list.IDs, list.Warnings
+	return err
 }
 
 func (o *options) checkRanges(w *words) error {
@@ -188,7 +233,7 @@ func (o *options) checkRanges(w *words) error {
 		between("queue", o.queue, 1, 100_000),
 		between("changes", o.changes, 0, 100_000),
 		between("max-pending", o.maxPending, 1, 1_000_000),
-		between("users", w.users, 1, maxIDs),
+		between("users", w.users, 1, idlist.MaxIDs),
 		between("first-user", w.firstUser, 0, 2_000_000_000),
 		between("profile-bytes", o.profileBytes, 1500, mc.MaxProfileBytes),
 	)
@@ -204,9 +249,9 @@ func between[T int | float64 | time.Duration](name string, value, least, most T)
 func (w *words) loadTLS() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if w.cert != "" || w.key != "" {
-		pair, err := tls.LoadX509KeyPair(w.cert, w.key)
+		pair, err := tls.LoadX509KeyPair(w.cert, cmp.Or(w.key, w.cert))
 		if err != nil {
-			return nil, fmt.Errorf("-tls-cert and -tls-key must both name PEM files: %w", err)
+			return nil, fmt.Errorf("-tls-cert and -tls-key must name a certificate and its key, in PEM form: %w", err)
 		}
 		config.Certificates = append(config.Certificates, pair)
 	}
@@ -235,13 +280,8 @@ func (o *options) checkOutputs() error {
 		if name == "" || name == "-" {
 			continue
 		}
-		_, absent := os.Lstat(name)
-		f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o666)
-		if err != nil {
+		if err := cmdline.CheckWritable(name); err != nil {
 			return fmt.Errorf("the report could not be saved: %w", err)
-		}
-		if f.Close(); absent != nil {
-			os.Remove(name)
 		}
 	}
 	return nil

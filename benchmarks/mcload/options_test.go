@@ -4,13 +4,14 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/text/encoding/unicode"
 
+	"github.com/mcxprofile/mcxprofile/internal/testcert"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
@@ -22,7 +23,13 @@ func TestBadUsageNamesTheCause(t *testing.T) {
 		peer + "-capacity 10":        "for the embedded simulator",
 		peer + "-tls-cert absent":    "-tls-cert and -tls-key",
 		peer + "-host db1":           "db1.example.org=127.0.0.1",
-		"-peer db1.example.org":      "Peers",
+		"-peer db1..example.org":     "Peers",
+		"-max-loss 1":                "give a share",
+		"-max-loss chief=1%":         "must be emergency",
+		"-max-loss 7=1%":             "offers no DRMP 7 calls",
+		"-max-latency 50":            "with its unit",
+		"-max-latency 0:p95=5ms":     "must be p50",
+		"-id-column 2":               "add -ids",
 		"-realm example.net":         "add -peer",
 		"-scenario storm":            "major-incident",
 		"-distribution normal":       "zipf or uniform",
@@ -75,29 +82,35 @@ func TestArrivalsFollowTheirRateAndMixes(t *testing.T) {
 	}
 }
 
-func TestIDsAreReadHoweverTheFileWasSaved(t *testing.T) {
-	const plain = "# the night shift\nsip:ann@example.org\n\n  tel:+15550100 \n"
-	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(plain)
-	if err != nil {
-		t.Fatal(err)
+func TestPeersAreTakenAsMcctlTakesThem(t *testing.T) {
+	o := mustParse(t, "-users 1 -peer db1.example.org:3869,db2.example.org -peer aaa://db3.example.org -hosts a=::1,b=::2,::3")
+	_, _, ca := testcert.New(t).Files("load.example.org")
+	got := slices.Concat(o.client.Peers, mustParse(t, "-users 1 -peer db1.example.org:5868 -tls-ca "+ca).client.Peers)
+	want := []string{"aaa://db1.example.org:3869;transport=tcp", "aaa://db2.example.org;transport=tcp", "aaa://db3.example.org", "aaas://db1.example.org:5868"}
+	if diff := cmp.Diff(want, got) + cmp.Diff(map[string]string{"a": "::1", "b": "::2,::3"}, o.client.Hosts); diff != "" {
+		t.Error(diff)
 	}
-	file := filepath.Join(t.TempDir(), "ids.txt")
-	read := func(text string) ([]string, error) {
-		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+}
+
+func TestIDsComeFromATable(t *testing.T) {
+	const semicolons = "sip:user1@example.org;Alice\r\nsip:user2@example.org;Bob\r\n"
+	for _, c := range []struct{ text, args, want string }{
+		{"Name,ID\r\nAlice,sip:user1@example.org\r\nBob,sip:user2@example.org\r\nAlice,sip:user1@example.org\r\n", "", "Unsubscribing from 2 users"},
+		{semicolons, "-id-separator semicolon", "answered"},
+		{semicolons, "", "choose with --id-separator"},
+		{semicolons, "", everyUserUnknown},
+	} {
+		file := filepath.Join(t.TempDir(), "ids.csv")
+		if err := os.WriteFile(file, []byte(c.text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		return readIDs(file)
-	}
-	for _, text := range []string{plain, "\uFEFF" + strings.ReplaceAll(plain, "\n", "\r\n"), strings.ReplaceAll(plain, "\n", "\r"), wide} {
-		ids, err := read(text)
-		if diff := cmp.Diff([]string{"sip:ann@example.org", "tel:+15550100"}, ids); diff != "" || err != nil {
-			t.Errorf("%q: %v %s", text, err, diff)
-		}
-	}
-	for text, want := range map[string]string{plain + "bob\n": "ids.txt:5:", "\n": "has no IDs"} {
-		if _, err := read(text); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: got %v, want %q", text, err, want)
-		}
+		synctest.Test(t, func(t *testing.T) {
+			db := startOutside(t, userdbsim.Config{})
+			r := mcload(t.Context(), t, db.network, "-services mcptt -warm 0 -rate 50 -duration 1s -peer "+db.URI()+" "+c.args, "-ids", file)
+			if r.want(t, 0, c.want); r.Users != 2 {
+				t.Errorf("%q has %d users", c.text, r.Users)
+			}
+		})
 	}
 }
 

@@ -1,25 +1,17 @@
 package main
 
 import (
-	"bufio"
-	"bytes"
 	"encoding"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/mcxprofile/mcxprofile/mc"
 )
-
-const maxIDs = 10_000_000
 
 // population numbers the users: each ID in turn, with each service.
 type population struct {
@@ -51,44 +43,6 @@ func numberIDs(pattern string, first, count int) ([]string, error) {
 		ids[i] = before + fmt.Sprintf(verb, first+i) + after
 	}
 	return ids, nil
-}
-
-// readIDs reads an ID from each line that is not blank or a comment.
-func readIDs(name string) (ids []string, err error) {
-	f, err := os.Open(name)
-	if err != nil {
-		return nil, fmt.Errorf("-ids: %w", err)
-	}
-	defer f.Close()
-	lines := bufio.NewScanner(transform.NewReader(f, unicode.BOMOverride(transform.Nop)))
-	lines.Split(scanLines)
-	for n := 1; lines.Scan(); n++ {
-		id := strings.Trim(strings.TrimSpace(lines.Text()), "\uFEFF\x1a\"")
-		if id == "" || id[0] == '#' {
-			continue
-		}
-		if _, err := mc.NormalizeID(id); err != nil {
-			return nil, fmt.Errorf("%s:%d: %w; save one ID on each line, in UTF-8", name, n, err)
-		}
-		if ids = append(ids, id); len(ids) > maxIDs {
-			return nil, fmt.Errorf("%s has more than %d IDs", name, maxIDs)
-		}
-	}
-	if err := lines.Err(); err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	if len(ids) == 0 {
-		return nil, fmt.Errorf("%s has no IDs; write one on each line", name)
-	}
-	return ids, nil
-}
-
-// scanLines is bufio.ScanLines, for which a lone CR ends a line too.
-func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	if i := bytes.IndexAny(data, "\r\n"); i >= 0 && i+1 < len(data) && data[i] == '\r' && data[i+1] != '\n' {
-		return i + 1, data[:i], nil
-	}
-	return bufio.ScanLines(data, atEOF)
 }
 
 // mix is a choice among values, by weight.

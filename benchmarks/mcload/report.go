@@ -30,6 +30,7 @@ type report struct {
 	Outcomes   []row              `json:"outcomes"`
 	Lateness   summary            `json:"lateness"`
 	Examples   map[outcome]string `json:"examples"` // the first error of each outcome
+	Gates      []verdict          `json:"gates,omitzero"`
 	Timeline   []point            `json:"timeline"`
 }
 
@@ -142,6 +143,22 @@ func (r *report) writeTable(w io.Writer) error {
 			fmt.Fprintf(&text, "The first %q was: %s\n", o, example)
 		}
 	}
+	if r.allUnknown() {
+		fmt.Fprintln(&text, "\n"+everyUserUnknown+", so these figures say nothing about real calls. "+checkTheIDs)
+	}
+	r.writeGates(&text)
 	_, err := io.WriteString(w, text.String())
 	return err
+}
+
+const (
+	everyUserUnknown = "The database says that every user is unknown"
+	checkTheIDs      = "Check -id-pattern or -ids, -services and -realm."
+)
+
+// allUnknown reports whether the database knew none of the users whom it answered for.
+// It leaves out deregistrations, which succeed for an unknown user too.
+func (r *report) allUnknown() bool {
+	return slices.ContainsFunc(r.Outcomes, func(part row) bool { return part.Outcome == unknown }) &&
+		!slices.ContainsFunc(r.Outcomes, func(part row) bool { return part.Outcome.served() && part.Call != deregister })
 }

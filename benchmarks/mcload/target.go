@@ -84,12 +84,21 @@ func (t *target) warm(ctx context.Context) error {
 	if users > 0 {
 		fmt.Fprintf(t.progress, "Loading the %d users on shift\n", users)
 	}
-	failed, err := forEach(ctx, users, t.hold)
+	var unknowns atomic.Int64
+	failed, err := forEach(ctx, users, func(ctx context.Context, n int) error {
+		err := t.hold(ctx, n)
+		if outcomeOf(err) == unknown {
+			unknowns.Add(1)
+		}
+		return err
+	})
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted before the run")
+	case failed > 0 && int(unknowns.Load()) == users:
+		return fmt.Errorf("no user could be loaded: %w\n%s. %s", err, everyUserUnknown, checkTheIDs)
 	case failed > 0 && failed == users:
-		return fmt.Errorf("no user could be loaded; check -id-pattern or -ids, -services and -realm: %w", err)
+		return fmt.Errorf("no user could be loaded: %w", err)
 	case failed > 0:
 		fmt.Fprintf(t.progress, "%d of them could not be loaded: %v\n", failed, err)
 	}

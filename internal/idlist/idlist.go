@@ -131,11 +131,11 @@ func cleanLines(name, text string) (string, error) {
 	return clean.String(), nil
 }
 
-// isComment is also true of a blank line. It is false of a table's first cell that
-// is "#" alone or a spreadsheet's "#N/A", since the row has more to say.
+// isComment is also true of a blank line and of a Markdown fence. It is false of a first
+// cell that is "#", "#12" or a spreadsheet's "#N/A", since the row has more to say.
 func isComment(line string) bool {
 	line = strings.TrimSpace(line)
 	rest, marked := strings.CutPrefix(line, "#")
 	rest = strings.TrimLeft(strings.TrimPrefix(rest, "N/A"), "0123456789")
-	return line == "" || marked && (rest == "" || !strings.ContainsRune(",;\t|", rune(rest[0])))
+	return line == "" || strings.HasPrefix(line, "```") || marked && (rest == "" || !strings.ContainsRune(",;\t|", rune(rest[0])))
 }

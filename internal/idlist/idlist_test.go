@@ -44,7 +44,7 @@ func TestFilesAsPeopleSaveThemGiveTheSameIDs(t *testing.T) {
 		"ANN\nBOB", "\uFEFFANN\r\nBOB\r\n\x1a", "ANN\rBOB\r", wide, "ANN,Zo\xeb\nBOB,Bob\n",
 		"# the night shift\n\n  ANN \n  # sip:gone@example.org\nBOB\u00a0\u200b\n",
 		"ANN\nBOB\nANN\nSIP:bob@Example.ORG\n",
-		"ANN,Ann,North\r\nBOB,Bob,South\r\n", "ANN,\r\nBOB,\r\n", "ANN;\nBOB;\n", "ANN, BOB\n", "ANN;BOB", "ANN BOB",
+		"ANN,Ann,North\r\nBOB,Bob,South\r\n", "ANN,\r\nBOB,\r\n", "ANN;\nBOB;\n", "ANN, BOB\n", "ANN;BOB", "```csv\nANN\nBOB\n```\n", "ANN BOB",
 		"ID\r\nANN\r\nBOB\r\n", "ID\nANN\nID\nBOB\n",
 		`"MCPTT ID","Name"` + "\n" + `"ANN","Smith, Ann ""Red"""` + "\n" + `"BOB","two` + "\nlines\"\n",
 		"'ANN'\n“BOB”\n", "<ANN>\n=\"BOB\"\n", "ANN,5'10\" tall\nBOB,\n",
