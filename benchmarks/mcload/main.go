@@ -41,7 +41,10 @@ func main() {
 			stop()
 		}()
 	}
-	os.Exit(command{stdout: os.Stdout, stderr: os.Stderr}.run(ctx, os.Args[1:]))
+	progress := cmdline.NewLossyWriter(os.Stderr)
+	status := command{stdout: os.Stdout, stderr: progress}.run(ctx, os.Args[1:])
+	progress.Close()
+	os.Exit(status)
 }
 
 type command struct {

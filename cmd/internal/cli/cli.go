@@ -38,17 +38,10 @@ func Main(root *cobra.Command, classify func(error) int) int {
 	signal.Ignore(syscall.SIGPIPE)
 
 	started := false
-	for _, c := range append([]*cobra.Command{root}, root.Commands()...) {
-		if run := c.RunE; run != nil {
-			c.RunE = func(c *cobra.Command, args []string) error {
-				started = true
-				return run(c, args)
-			}
-		}
-	}
+	noteStart(root, &started)
 	root.Version = version()
 	root.SilenceErrors, root.SilenceUsage = true, true
-	stderr := NewLossyWriter(os.Stderr)
+	stderr := cmdline.NewLossyWriter(os.Stderr)
 	defer stderr.Close()
 	root.SetErr(Escaping(stderr))
 	root.SetFlagErrorFunc(suggestFlag)
@@ -69,6 +62,19 @@ func Main(root *cobra.Command, classify func(error) int) int {
 		return ExitUsage
 	}
 	return classify(err)
+}
+
+// noteStart makes c and the commands below it set started once their arguments are accepted.
+func noteStart(c *cobra.Command, started *bool) {
+	if run := c.RunE; run != nil {
+		c.RunE = func(c *cobra.Command, args []string) error {
+			*started = true
+			return run(c, args)
+		}
+	}
+	for _, child := range c.Commands() {
+		noteStart(child, started)
+	}
 }
 
 func version() string {

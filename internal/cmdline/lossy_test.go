@@ -1,4 +1,4 @@
-package cli_test
+package cmdline_test
 
 import (
 	"fmt"
@@ -8,13 +8,13 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 )
 
 func TestLinesThatNobodyReadsAreDroppedAndCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, w := io.Pipe()
-		log := cli.NewLossyWriter(w)
+		log := cmdline.NewLossyWriter(w)
 		line := strings.Repeat("x", 1<<20-1) + "\n"
 		for range 20 {
 			fmt.Fprint(log, line)
@@ -41,7 +41,7 @@ func TestCloseWaitsForASlowReaderButNotForOneThatHasStopped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, w := io.Pipe()
 		defer r.Close()
-		log := cli.NewLossyWriter(w)
+		log := cmdline.NewLossyWriter(w)
 		for range 10 {
 			fmt.Fprintln(log, "line")
 		}
