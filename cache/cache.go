@@ -113,6 +113,10 @@ type Stats struct {
 	Evictions       uint64
 	StepsBack       uint64
 
+	// ProfileProblems counts the problems of each document when it is first parsed.
+	// A document that cannot be read at all counts as one.
+	ProfileProblems uint64
+
 	Notifications NotificationStats
 }
 

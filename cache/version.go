@@ -168,13 +168,15 @@ func (v *version) document(p *profile) (*userprofile.Document, error) {
 		doc = p.parsed.Load()
 	}
 	doc.once.Do(func() {
-		if doc.doc, doc.err = userprofile.Parse(p.XML); doc.err != nil {
-			return
+		problems := 1 // for a document that cannot be read at all
+		if doc.doc, doc.err = userprofile.Read(v.owner.key(), p.XML); doc.err == nil {
+			problems = len(doc.doc.Problems())
+			doc.size.Store(int64(doc.doc.Size()))
 		}
-		doc.size.Store(int64(doc.doc.Size()))
 		c := v.cache
 		c.mu.Lock()
 		defer c.mu.Unlock()
+		c.stats.ProfileProblems += uint64(problems)
 		if !c.closed {
 			c.charge(v.owner)
 		}

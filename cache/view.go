@@ -70,7 +70,8 @@ func (v View) Profiles() iter.Seq[mc.Profile] {
 }
 
 // Document returns the profile with the given User-Data-Id, parsed. Each version
-// is parsed once, on first use, and shared by all readers.
+// is parsed once, on first use, and shared by all readers. A bad value does not
+// make it fail: see [userprofile.Read].
 func (v View) Document(dataID uint32) (*userprofile.Document, error) {
 	p := v.v.find(dataID)
 	if p == nil {

@@ -29,7 +29,7 @@ func TestRulesCombineToGrantNoMoreThanTheySay(t *testing.T) {
 		{"anyExt at odds with actions", rule("", no, in("anyExt", yes)), userprofile.False, 0},
 		{"repeated actions at odds", rule(in("cp:actions", no), yes), userprofile.False, 0},
 		{"empty conditions", rule("<cp:conditions> <!-- none --> </cp:conditions><cp:transformations/>", yes), userprofile.True, 0},
-		{"identity", rule(in("cp:conditions/cp:identity/cp:many"), yes), userprofile.Absent, 1},
+		{"any identity", rule(in("cp:conditions/cp:identity/cp:many"), yes), userprofile.True, 0},
 		{"vendor's condition", rule(in("cp:conditions/acme:on-duty"), yes) + rule("", no), userprofile.False, 1},
 		{"condition as text", rule(in("cp:conditions", "weekdays"), yes), userprofile.Absent, 1},
 		{"conditions last", in("cp:rule", in("cp:actions", yes), in("cp:conditions"), in("cp:conditions/cp:sphere")), userprofile.Absent, 1},
@@ -70,7 +70,7 @@ func TestEachConstantIsAPermissionOfItsOwn(t *testing.T) {
 		xml := ptt(granting(userprofile.Permission(granted[1])))
 		doc := parse(t, xml)
 		for _, asked := range constants {
-			if got := doc.Allows(userprofile.Permission(asked[1])); got != (asked[1] == granted[1]) {
+			if got := doc.Permission(userprofile.Permission(asked[1])) == userprofile.True; got != (asked[1] == granted[1]) {
 				t.Errorf("with only %s, %s is %t", granted[1], asked[1], got)
 			}
 		}
@@ -140,7 +140,8 @@ func TestQuestions(t *testing.T) {
 		{voice, calledBy, "sip:carol@example.org", true},
 		{voice, calledBy, "sip:bob@example.org", false},
 		{anyone, calledBy, "sip:a@x", true},
-		{onlyAnyone, calledBy, "sip:a@x", false},
+		{onlyAnyone, calledBy, "sip:a@x", true},
+		{strings.Replace(anyone, "participation>true", "participation>false", 1), calledBy, "sip:a@x", false},
 		{tablet, calledBy, "sip:lab@example.org", true},
 		{tablet, calledBy, "sip:pharmacy@example.org", false},
 		{strings.ReplaceAll(tablet, "transmit-data", "one-to-one-communication-from-any-user"), calledBy, "sip:a@x", true},

@@ -12,7 +12,8 @@ import (
 
 func TestChecksAllocateNothing(t *testing.T) {
 	long := "sip:" + strings.Repeat("a", mc.MaxIDBytes-6) + "@x"
-	doc := parse(t, ptt(manyGroups(1000), withGroups(long, "tel:+12"), granting(userprofile.AllowPrivateCall, "allow-later")))
+	doc := parse(t, ptt(manyGroups(1000), withGroups(long, "tel:+12"), in("Common/PrivateCall/PrivateCallList/PrivateCallURI/uri-entry", long),
+		granting(userprofile.AllowPrivateCall, "allow-later")))
 	for name, check := range map[string]func() bool{
 		"permission":       func() bool { return doc.Allows(userprofile.AllowPrivateCall) },
 		"later permission": func() bool { return doc.Allows("allow-later") },

@@ -15,33 +15,35 @@ const byteOrderMark = "\uFEFF"
 
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]*)["']`)
 
-// toUTF8 returns the document in UTF-8, without a byte order mark.
-func toUTF8(raw string) (string, *ParseError) {
+// toUTF8 returns the document in UTF-8, without a byte order mark. It also
+// returns the encoding that the document was in, or nil for UTF-8.
+func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
 	enc, name := wideEncoding(raw)
 	if enc == nil {
 		// A byte order mark keeps the pattern from matching, and so outranks the declaration.
 		if m := declaredEncoding.FindStringSubmatch(raw[:min(len(raw), 512)]); m != nil {
 			if enc, name = charset.Lookup(m[1]); enc == nil {
-				return "", errorAfter("", "unknown encoding %.40q; save the document as UTF-8", m[1])
+				return "", nil, errorAfter("", "unknown encoding %.40q; save the document as UTF-8", m[1])
 			}
 		}
 		// A declaration that could be read byte by byte is not in UTF-16, whatever
 		// it says: it was left behind when the document was converted.
 		if enc == nil || strings.HasPrefix(name, "utf-") {
-			return checkUTF8(strings.TrimPrefix(raw, byteOrderMark))
+			text, err := checkUTF8(strings.TrimPrefix(raw, byteOrderMark))
+			return text, nil, err
 		}
 	}
 	text, err := enc.NewDecoder().String(raw)
 	if err != nil {
-		return "", errorAfter(text, "the document is not valid %s: %v", name, err)
+		return "", nil, errorAfter(text, "the document is not valid %s: %v", name, err)
 	}
 	// Decoders put U+FFFD for what they cannot read, which could make two IDs one.
 	if i := strings.IndexRune(text, utf8.RuneError); i >= 0 {
 		if back, err := enc.NewEncoder().String(text); err != nil || back != raw {
-			return "", errorAfter(text[:i], "the document is not valid %s; save it as UTF-8", name)
+			return "", nil, errorAfter(text[:i], "the document is not valid %s; save it as UTF-8", name)
 		}
 	}
-	return strings.TrimPrefix(text, byteOrderMark), nil
+	return strings.TrimPrefix(text, byteOrderMark), enc, nil
 }
 
 // wideEncoding recognises UTF-16 and UTF-32 by a byte order mark, or by the

@@ -1,92 +1,124 @@
 package userprofile
 
-import "github.com/mcxprofile/mcxprofile/mc"
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
 
 const policyNamespace = "urn:ietf:params:xml:ns:common-policy" // RFC 4745
 
-// paths are the places of one thing, each from the root. Whole paths are
-// matched, because EmergencyCall and the group lists mean different things
-// under different parents.
-type paths []string
+// paths are the places of one thing, each as the names that lead to it from the
+// root. Whole paths are matched, because EmergencyCall and the group lists mean
+// different things under different parents.
+type paths [][]string
+
+// at returns the paths that are written as "Common/PrivateCall".
+func at(places ...string) paths {
+	p := make(paths, len(places))
+	for i, place := range places {
+		p[i] = strings.Split(place, "/")
+	}
+	return p
+}
 
 // under returns each of p followed by rest.
 func (p paths) under(rest string) paths {
 	joined := make(paths, len(p))
 	for i, parent := range p {
-		joined[i] = parent + "/" + rest
+		joined[i] = slices.Concat(parent, strings.Split(rest, "/"))
 	}
 	return joined
 }
 
+// listLayout says where a list is, and what its items look like.
+type listLayout struct {
+	parents paths
+	item    string
+	entry   string // the child of an item that has the URI; empty if the item has it itself
+	filler  string // what else the schema demands of an item, for [Edit]
+}
+
 // layout says where one service's schema keeps what the three keep differently.
 type layout struct {
-	service         mc.Service
-	root, namespace string
+	service             mc.Service
+	rootName, namespace string
 
 	userID      paths
 	priority    paths
 	maxPriority int
-	lists       [listCount]paths
+	lists       [listCount]listLayout
 	limits      [limitCount]paths
 	targets     [targetCount]paths
 }
 
 // extensions are searched for an element that a schema declares for "an anyExt".
-var extensions = paths{"OnNetwork/anyExt", "Common/anyExt", "anyExt"}
+var extensions = at("OnNetwork/anyExt", "Common/anyExt", "anyExt")
 
 var layouts = [...]layout{mcpttLayout(), mcvideoLayout(), mcdataLayout()}
 
 // sharedLayout fills in what follows one pattern in all three schemas, given
 // the place of the group call settings.
 func sharedLayout(s mc.Service, root, namespace string, groupCall paths) layout {
-	l := layout{service: s, root: root, namespace: namespace, maxPriority: 65535}
+	l := layout{service: s, rootName: root, namespace: namespace, maxPriority: 65535}
 	initiation := s.String() + "GroupInitiation/entry"
-	l.userID = paths{"Common/" + s.String() + "UserID"}
+	l.userID = at("Common/" + s.String() + "UserID")
 	l.priority = groupCall.under("Priority")
-	l.lists[affiliations] = paths{"OnNetwork/ImplicitAffiliations/entry"}
-	l.lists[functionalAliases] = paths{"OnNetwork/anyExt/FunctionalAliasList/entry"}
-	l.limits[MaxAffiliations] = paths{"OnNetwork/MaxAffiliationsN2"}
+	l.lists[affiliations] = listLayout{parents: at("OnNetwork/ImplicitAffiliations"), item: "entry"}
+	l.lists[functionalAliases] = listLayout{parents: at("OnNetwork/anyExt/FunctionalAliasList"), item: "entry"}
+	l.limits[MaxAffiliations] = at("OnNetwork/MaxAffiliationsN2")
 	l.limits[MaxGroupCalls] = groupCall.under("MaxSimultaneousCallsN6")
+	l.limits[MaxAuthorizations] = extensions.under("user-max-simultaneous-authorizations")
 	l.targets[EmergencyGroupCall] = groupCall.under("EmergencyCall/" + initiation)
 	l.targets[ImminentPerilCall] = groupCall.under("ImminentPerilCall/" + initiation)
 	l.targets[GroupAlert] = groupCall.under("EmergencyAlert/entry")
-	l.targets[EmergencyPrivateCall] = paths{"Common/PrivateCall/EmergencyCall/" + s.String() + "PrivateRecipient/entry"}
-	l.targets[PrivateAlert] = paths{"OnNetwork/PrivateEmergencyAlert/entry"}
+	l.targets[EmergencyPrivateCall] = at("Common/PrivateCall/EmergencyCall/" + s.String() + "PrivateRecipient/entry")
+	l.targets[PrivateAlert] = at("OnNetwork/PrivateEmergencyAlert/entry")
 	return l
 }
 
 // mcpttLayout follows TS 24.484 8.3.2.3. This namespace alone has no "ns:".
 func mcpttLayout() layout {
-	l := sharedLayout(mc.MCPTT, "mcptt-user-profile", "urn:3gpp:mcptt:user-profile:1.0", paths{"Common/MCPTT-group-call"})
-	l.lists[groups] = paths{"OnNetwork/MCPTTGroupInfo/entry"}
-	l.lists[contacts] = paths{"Common/PrivateCall/PrivateCallList/PrivateCallURI"}
-	l.lists[callers] = paths{"OnNetwork/anyExt/IncomingPrivateCallList/PrivateCallURI"}
-	l.limits[MaxTransmissions] = paths{"OnNetwork/MaxSimultaneousTransmissionsN7"}
+	l := sharedLayout(mc.MCPTT, "mcptt-user-profile", "urn:3gpp:mcptt:user-profile:1.0", at("Common/MCPTT-group-call"))
+	l.lists[groups] = listLayout{parents: at("OnNetwork/MCPTTGroupInfo"), item: "entry"}
+	l.lists[contacts] = listLayout{parents: at("Common/PrivateCall/PrivateCallList"), item: "PrivateCallURI"}
+	l.lists[callers] = listLayout{parents: at("OnNetwork/anyExt/IncomingPrivateCallList"), item: "PrivateCallURI"}
+	l.limits[MaxTransmissions] = at("OnNetwork/MaxSimultaneousTransmissionsN7")
 	return l
 }
 
 // mcvideoLayout follows TS 24.484 9.3.2.3.
 func mcvideoLayout() layout {
-	l := sharedLayout(mc.MCVideo, "mcvideo-user-profile", "urn:3gpp:ns:mcvideo:user-profile:1.0", paths{"Common/MCVideo-group-call"})
+	l := sharedLayout(mc.MCVideo, "mcvideo-user-profile", "urn:3gpp:ns:mcvideo:user-profile:1.0", at("Common/MCVideo-group-call"))
 	l.maxPriority = 255
-	l.lists[groups] = paths{"OnNetwork/MCVideoGroupInfo/MCVideo-Group-ID"}
-	l.lists[contacts] = paths{"Common/PrivateCall/PrivateCallList/PrivateCallOnNetwork/PrivateCallURI"}
-	l.lists[callers] = append(paths{"Common/PrivateCall/anyExt"}, extensions...).under("IncomingPrivateCallList/PrivateCallURI")
-	l.lists[functionalAliases] = extensions.under("FunctionalAliasList/entry")
-	l.limits[MaxVideoStreams] = paths{"OnNetwork/MaxSimultaneousVideoStreams"}
+	l.lists[groups] = listLayout{parents: at("OnNetwork"), item: "MCVideoGroupInfo", entry: "MCVideo-Group-ID"}
+	l.lists[contacts] = listLayout{
+		parents: at("Common/PrivateCall/PrivateCallList"), item: "PrivateCallOnNetwork", entry: "PrivateCallURI",
+		filler: "<PrivateCallKMSURI><PrivateCallKMSURI><uri-entry/></PrivateCallKMSURI></PrivateCallKMSURI>",
+	}
+	l.lists[callers] = listLayout{
+		parents: append(at("Common/PrivateCall/anyExt"), extensions...).under("IncomingPrivateCallList"), item: "PrivateCallURI",
+	}
+	l.lists[functionalAliases].parents = extensions.under("FunctionalAliasList")
+	l.limits[MaxVideoStreams] = at("OnNetwork/MaxSimultaneousVideoStreams")
 	return l
 }
 
 // mcdataLayout follows TS 24.484 10.3.2.3.
 func mcdataLayout() layout {
-	const peer = "One-to-One-CommunicationListEntry/MCData-ID"
+	const peer = "One-to-One-CommunicationListEntry"
 	l := sharedLayout(mc.MCData, "mcdata-user-profile", "urn:3gpp:ns:mcdata:user-profile:1.0", extensions.under("MCData-group-call"))
-	l.lists[groups] = paths{"OnNetwork/MCDataGroupInfo/MCData-Group-ID"}
-	l.lists[contacts] = paths{"Common/One-to-One-Communication/" + peer}
-	l.lists[callers] = paths{"OnNetwork/anyExt/IncomingOne-to-OneCommunicationList/" + peer}
-	l.limits[MaxOneToOneData] = paths{"Common/TxRxControl/MaxData1To1"}
-	l.targets[GroupAlert] = append(paths{"Common/GroupEmergencyAlert/entry"}, l.targets[GroupAlert]...)
-	l.targets[EmergencyPrivateCall] = paths{"Common/One-to-One-Communication/anyExt/EmergencyCall/MCDataPrivateRecipient/entry"}
-	l.targets[PrivateAlert] = paths{"OnNetwork/One-To-One-EmergencyAlert/entry"}
+	l.lists[groups] = listLayout{
+		parents: at("OnNetwork"), item: "MCDataGroupInfo", entry: "MCData-Group-ID",
+		filler: "<GMS-App-Serv-Id><uri-entry/></GMS-App-Serv-Id><IdMS-Token-Endpoint><uri-entry/></IdMS-Token-Endpoint>" +
+			"<GroupKMSURI><uri-entry/></GroupKMSURI><RelativePresentationPriority>0</RelativePresentationPriority>",
+	}
+	l.lists[contacts] = listLayout{parents: at("Common/One-to-One-Communication"), item: peer, entry: "MCData-ID"}
+	l.lists[callers] = listLayout{parents: at("OnNetwork/anyExt/IncomingOne-to-OneCommunicationList"), item: peer, entry: "MCData-ID"}
+	l.limits[MaxOneToOneData] = at("Common/TxRxControl/MaxData1To1")
+	l.targets[GroupAlert] = append(at("Common/GroupEmergencyAlert/entry"), l.targets[GroupAlert]...)
+	l.targets[EmergencyPrivateCall] = at("Common/One-to-One-Communication/anyExt/EmergencyCall/MCDataPrivateRecipient/entry")
+	l.targets[PrivateAlert] = at("OnNetwork/One-To-One-EmergencyAlert/entry")
 	return l
 }

@@ -1,31 +1,12 @@
 package userprofile
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"iter"
-	"math/bits"
-	"slices"
+	"unsafe"
 
 	"github.com/mcxprofile/mcxprofile/mc"
-)
-
-// Entry is a user, a group or a functional alias that a profile names.
-type Entry struct {
-	URI         string // as written, less the white space around it
-	DisplayName string
-	Info        EntryInfo
-}
-
-// EntryInfo is the entry-info attribute, which says how a target is chosen. It
-// is empty where the document has none.
-type EntryInfo string
-
-// The values of entry-info.
-const (
-	UseCurrentlySelectedGroup EntryInfo = "UseCurrentlySelectedGroup" // the URI is a fallback
-	DedicatedGroup            EntryInfo = "DedicatedGroup"
-	UsePreConfigured          EntryInfo = "UsePreConfigured"
-	LocallyDetermined         EntryInfo = "LocallyDetermined" // the URI is a fallback
 )
 
 // The lists of a document.
@@ -39,75 +20,117 @@ const (
 	listCount
 )
 
-type listItem struct {
-	Entry
-	key string // the normal form of the URI; empty, and never matched, if it has none
+// A list is entries in document order, with a hash index. It holds no pointers,
+// and unlike a map's its size is known exactly, which a cache needs:
+//
+//	number of slots, slots, records
+//
+// The number and each slot have four bytes. A slot is 0 if it is free. Otherwise
+// its top byte is from the key's hash, and the rest is the record's offset in
+// the list. The first record's key is the model for the others.
+//
+// The empty string is a list that the document does not have. That differs from
+// a list without records, which admits nobody.
+type list string
+
+const (
+	slotBytes  = 4
+	offsetMask = 1<<24 - 1 // the largest document, in its widest form, needs 23 bits
+)
+
+var hashSeed = maphash.MakeSeed()
+
+// appendList appends a list that has the first entry for each key.
+func appendList(dst []byte, entries []keyed) []byte {
+	start, slots := len(dst), len(entries)+len(entries)/2+1
+	dst = binary.LittleEndian.AppendUint32(dst, uint32(slots))
+	dst = append(dst, make([]byte, slots*slotBytes)...)
+	model := ""
+	for i := range entries {
+		e := &entries[i]
+		found, slot, tag := list(asString(dst[start:])).search(e.key)
+		if found != "" {
+			continue
+		}
+		binary.LittleEndian.PutUint32(dst[start+slot:], tag|uint32(len(dst)-start))
+		dst = appendRecord(dst, e, model)
+		model = entries[0].key
+	}
+	return dst
 }
 
-// list holds entries in document order, with a hash index. Unlike a map's, its
-// size is known exactly, and a cache has to count it.
-type list struct {
-	items []listItem
-	slots []uint32 // open addressing; an item's position plus one, or 0; at most half full
-	seed  maphash.Seed
+// asString returns b as a string, for use before b is changed again.
+func asString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+func (l list) word(offset int) uint32 {
+	w := l[offset : offset+4]
+	return uint32(w[0]) | uint32(w[1])<<8 | uint32(w[2])<<16 | uint32(w[3])<<24
 }
 
-// newList keeps the first entry for each URI, and none whose URI is empty.
-func newList(entries []Entry) list {
-	var items []listItem
-	seen := make(map[string]bool, len(entries))
-	for _, e := range entries {
-		key, err := mc.NormalizeID(e.URI)
-		identity := key
-		if err != nil {
-			identity = e.URI
+// search returns the record that has key. If there is none, it returns the
+// offset of the free slot where the key belongs, and the top byte for that slot.
+func (l list) search(key string) (found record, slot int, tag uint32) {
+	hash, slots := maphash.String(hashSeed, key), uint64(l.word(0))
+	tag = uint32(hash) &^ offsetMask
+	records := int(1+slots) * slotBytes
+	for slot = int(1+hash>>32*slots>>32) * slotBytes; ; {
+		content := l.word(slot)
+		if content == 0 {
+			return "", slot, tag
 		}
-		if identity != "" && !seen[identity] {
-			seen[identity] = true
-			items = append(items, listItem{e, key})
+		if content&^offsetMask == tag {
+			if r := record(l[content&offsetMask:]); r.hasKey(key, record(l[records:]).middle()) {
+				return r, slot, tag
+			}
 		}
-	}
-	if len(items) == 0 {
-		return list{}
-	}
-	l := list{slices.Clone(items), make([]uint32, 2<<bits.Len(uint(len(items)))), maphash.MakeSeed()}
-	for i, item := range l.items {
-		if item.key != "" {
-			*l.slot([]byte(item.key)) = uint32(i + 1)
-		}
-	}
-	return l
-}
-
-// slot returns the slot that holds key, or the free one where it belongs.
-func (l *list) slot(key []byte) *uint32 {
-	for i := maphash.Bytes(l.seed, key); ; i++ {
-		slot := &l.slots[i&uint64(len(l.slots)-1)]
-		if *slot == 0 || l.items[*slot-1].key == string(key) {
-			return slot
+		if slot += slotBytes; slot == records {
+			slot = slotBytes
 		}
 	}
 }
 
-// admits reports whether uri is a URI and, unless anyone will do, is in the list.
-func (l *list) admits(uri string, anyone bool) bool {
-	var buf [mc.MaxIDBytes]byte
+func (l list) hasKey(key string) bool {
+	found, _, _ := l.search(key)
+	return found != "" && found.usable()
+}
+
+// has reports whether uri is a URI and is in the list.
+func (l list) has(uri string) bool {
+	if l == "" {
+		return false
+	}
 	// Most URIs are normal as written, and normalising costs more than the search.
-	if len(uri) <= len(buf) && l.hasKey(append(buf[:0], uri...)) {
+	if l.hasKey(uri) {
 		return true
 	}
+	var buf [mc.MaxIDBytes]byte
 	key, err := mc.AppendID(buf[:0], uri)
-	return err == nil && (anyone || l.hasKey(key))
+	return err == nil && string(key) != uri && l.hasKey(asString(key))
 }
 
-func (l *list) hasKey(key []byte) bool { return len(l.slots) > 0 && *l.slot(key) != 0 }
+// admits reports whether uri is a URI that the list does not shut out.
+func (l list) admits(uri string, anyone bool) bool {
+	if l != "" && !anyone {
+		return l.has(uri)
+	}
+	return isURI(uri)
+}
 
-func (l *list) has(uri string) bool { return l.admits(uri, false) }
+func isURI(uri string) bool {
+	var buf [mc.MaxIDBytes]byte
+	_, err := mc.AppendID(buf[:0], uri)
+	return err == nil
+}
 
-func (l *list) all() iter.Seq[Entry] {
+func (l list) all() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
-		for i := range l.items {
-			if !yield(l.items[i].Entry) {
+		if l == "" {
+			return
+		}
+		first := record(l[(1+l.word(0))*slotBytes:])
+		for rest := first; rest != ""; {
+			var e Entry
+			if e, rest = rest.entry(first.middle()); !yield(e) {
 				return
 			}
 		}

@@ -3,145 +3,209 @@ package userprofile
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
+	"sync"
+
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// reader finds elements and reads their values. It keeps the earliest error in
-// the document and carries on, so that its callers need not check each step.
+// reader finds a document's elements and reads their values. After a slip, which
+// is a bad value or an element in the wrong namespace, it notes the problem and
+// carries on with the value that grants least.
 type reader struct {
-	root      *element
-	namespace string // the profile's
+	tree
+	*layout
+	text string
+	self string // the normal form of the user's ID, or "" if there is none
 
-	problem       string
-	problemOffset int
+	// slips counts every meeting with a slip. A caller compares it before and after
+	// a search, to tell "the document has none" from "it could not be read".
+	slips    int
+	problems []problem
+	refusal  problem // the earliest slip that Parse refuses
+	tolerant bool    // Parse does not refuse the slips that are met now
+
+	// These keep their memory from one document to the next.
+	found   []*element // backs the results of searches
+	entries []keyed    // the list that is being read
+	data    []byte     // becomes Document.data
 }
 
-func (r *reader) fail(e *element, format string, args ...any) {
-	if r.problem == "" || e.offset < r.problemOffset {
-		r.problem = "<" + printable(e.name.Local) + "> " + fmt.Sprintf(format, args...)
-		r.problemOffset = e.offset
+var readers = sync.Pool{New: func() any { return new(reader) }}
+
+// release returns r to the pool, without any reference to the document's text.
+func (r *reader) release() {
+	const largest = 2048 // a reader that has grown beyond this is left to the collector
+	if max(cap(r.elements), cap(r.attrs), cap(r.found), cap(r.data)/32) > largest {
+		return
 	}
+	r.reset()
+	clear(r.found)
+	clear(r.entries[:cap(r.entries)])
+	*r = reader{tree: r.tree, found: r.found[:0], entries: r.entries[:0], data: r.data[:0]}
+	readers.Put(r)
+}
+
+// slip notes a problem that [Parse] refuses, unless the reader is tolerant.
+func (r *reader) slip(e *element, format string, args ...any) {
+	r.slips++
+	if !r.tolerant && (r.refusal.reason == "" || e.start < r.refusal.offset) {
+		r.refusal = newProblem(e, format, args...)
+	}
+	r.note(e, format, args...)
+}
+
+// note lists a problem, once for each element.
+func (r *reader) note(e *element, format string, args ...any) {
+	if !e.reported {
+		e.reported = true
+		r.problems = append(r.problems, newProblem(e, format, args...))
+	}
+}
+
+func newProblem(e *element, format string, args ...any) problem {
+	return problem{e.start, "<" + printable(e.name.Local) + "> " + fmt.Sprintf(format, args...)}
 }
 
 // inNamespace reports whether e, which has a standard name, is the standard
 // element. In a vendor's namespace it is somebody else's. In no namespace, or in
 // the document's other one, it is a slip that would silently change the meaning.
 func (r *reader) inNamespace(e *element, want string) bool {
-	switch e.name.Space {
-	case want:
+	if e.name.Space == want {
 		return true
-	case "", r.namespace, policyNamespace:
-		r.fail(e, "is in namespace %q; put it in %q", e.name.Space, want)
+	}
+	if !r.isVendors(e) {
+		r.slip(e, "is in namespace %q; put it in %q", e.name.Space, want)
 	}
 	return false
 }
 
+func (r *reader) isVendors(e *element) bool {
+	return e.name.Space != "" && e.name.Space != r.namespace && e.name.Space != policyNamespace
+}
+
 // children returns the children of parents that have the given name.
 func (r *reader) children(namespace, name string, parents ...*element) []*element {
-	var found []*element
+	start := len(r.found)
 	for _, parent := range parents {
-		for _, e := range parent.children {
+		for e := parent.first; e != nil; e = e.next {
 			if e.name.Local == name && r.inNamespace(e, namespace) {
-				found = append(found, e)
+				r.found = append(r.found, e)
 			}
 		}
 	}
-	return found
+	return slices.Clip(r.found[start:])
 }
 
 // below returns what lies at a path from e. Any step may be repeated.
-func (r *reader) below(e *element, path string) []*element {
-	found := []*element{e}
-	for name := range strings.SplitSeq(path, "/") {
+func (r *reader) below(e *element, path ...string) []*element {
+	found := r.children(r.namespace, path[0], e)
+	for _, name := range path[1:] {
 		found = r.children(r.namespace, name, found...)
 	}
 	return found
 }
 
 // find returns what lies at any of the paths from the root.
-func (r *reader) find(places ...string) []*element {
+func (r *reader) find(places paths) []*element {
 	var found []*element
 	for _, path := range places {
-		found = append(found, r.below(r.root, path)...)
+		if more := r.below(r.root, path...); len(found) == 0 {
+			found = more
+		} else {
+			found = append(found, more...)
+		}
 	}
 	return found
 }
 
-// value returns the text of an element of a simple type.
+// value returns the text of an element of a simple type, or "" after a slip.
 func (r *reader) value(e *element) string {
-	if len(e.children) > 0 {
-		r.fail(e, "holds an element; give only its value")
+	if e.first != nil {
+		r.slip(e, "holds an element; give only its value")
+		return ""
 	}
-	return e.value()
+	return e.text
 }
 
 // firstText returns the first text that is not empty.
 func (r *reader) firstText(elements []*element) string {
 	for _, e := range elements {
-		if text := collapse(r.value(e)); text != "" {
-			return text
+		if text := r.value(e); text != "" {
+			return collapse(text)
 		}
 	}
 	return ""
 }
 
-// unanimous reads booleans that should agree: one false outweighs any true.
-func (r *reader) unanimous(elements ...*element) Setting {
-	all := Absent
-	for _, e := range elements {
-		value := r.value(e)
-		s := parseBoolean(value)
-		if s == Absent {
-			r.fail(e, "is %.40q; use true, false, 1 or 0", value)
-		}
-		all = all.and(s)
+// boolean reads a boolean, which is False after a slip.
+func (r *reader) boolean(e *element) Setting {
+	s := parseBoolean(r.value(e))
+	if s == Absent {
+		r.slip(e, "is %.40q; use true, false, 1 or 0", e.text)
+		return False
+	}
+	return s
+}
+
+// unanimous reads the booleans at a path: a false or a slip outweighs any true.
+func (r *reader) unanimous(from *element, path ...string) Setting {
+	all, slips := Absent, r.slips
+	for _, e := range r.below(from, path...) {
+		all = all.and(r.boolean(e))
+	}
+	if r.slips > slips {
+		return False
 	}
 	return all
 }
 
 // count reads value, which belongs to e and is introduced by verb in an error.
-func (r *reader) count(e *element, verb, value string, most int) int32 {
-	n, ok := parseCount(value)
+func (r *reader) count(e *element, verb, value string, most int) (n int32, ok bool) {
+	n, ok = parseCount(value)
 	switch {
 	case !ok && most == math.MaxInt32:
-		r.fail(e, "%s %.40q; use a whole number, 0 or more", verb, value)
+		r.slip(e, "%s %.40q; use a whole number, 0 or more", verb, value)
 	case !ok || int(n) > most:
-		r.fail(e, "%s %.40q; use a whole number from 0 to %d", verb, value, most)
+		r.slip(e, "%s %.40q; use a whole number from 0 to %d", verb, value, most)
+	default:
+		return n, true
 	}
-	return n
+	return 0, false
 }
 
-func (r *reader) entries(elements []*element) []Entry {
-	entries := make([]Entry, len(elements))
-	for i, e := range elements {
-		entries[i] = r.entry(e)
-	}
-	return entries
-}
-
-func (r *reader) entry(e *element) Entry {
-	entry := Entry{DisplayName: r.firstText(r.below(e, "display-name")), Info: r.entryInfo(e)}
+// entry reads an entry. Its URI is empty after a slip in the URI.
+func (r *reader) entry(e *element) keyed {
+	var k keyed
+	k.DisplayName, k.Info = r.firstText(r.below(e, "display-name")), r.entryInfo(e)
+	slips := r.slips
 	uris := r.below(e, "uri-entry")
 	if len(uris) == 0 && !e.empty() {
-		r.fail(e, "has no <uri-entry>; put its URI in one")
+		r.slip(e, "has no <uri-entry>; put its URI in one")
 	}
-	for i, uri := range uris {
-		if value := r.value(uri); i == 0 {
-			entry.URI = value
-		} else if value != entry.URI {
-			r.fail(uri, "differs from the one before it; give each URI its own entry")
+	for _, uri := range uris {
+		if r.value(uri); uri.text != uris[0].text {
+			r.slip(uri, "differs from the one before it; give each URI its own entry")
 		}
 	}
-	return entry
+	if len(uris) == 0 || uris[0].text == "" || r.slips > slips {
+		return k
+	}
+	k.URI, k.key = uris[0].text, uris[0].text
+	if key, err := mc.NormalizeID(k.URI); err == nil {
+		k.key, k.usable = key, true
+	} else {
+		r.note(uris[0], "matches nothing: %s", strings.TrimPrefix(err.Error(), mc.ErrInvalidUser.Error()+": "))
+	}
+	return k
 }
 
 func (r *reader) entryInfo(e *element) EntryInfo {
 	value, _ := e.attr("entry-info")
-	for _, known := range [...]EntryInfo{"", UseCurrentlySelectedGroup, DedicatedGroup, UsePreConfigured, LocallyDetermined} {
-		if value == string(known) {
-			return known
-		}
+	if i := slices.Index(entryInfos[:], EntryInfo(value)); i >= 0 {
+		return entryInfos[i]
 	}
-	r.fail(e, "has entry-info %.40q; use UseCurrentlySelectedGroup, DedicatedGroup, UsePreConfigured or LocallyDetermined", value)
+	r.slip(e, "has entry-info %.40q; use UseCurrentlySelectedGroup, DedicatedGroup, UsePreConfigured or LocallyDetermined", value)
 	return ""
 }

@@ -1,133 +1,188 @@
 package userprofile
 
 import (
-	"cmp"
-	"encoding/xml"
+	"maps"
 	"slices"
 	"strings"
+
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// Setting is a boolean that a document may leave out.
-type Setting uint8
-
-// The settings. Their order is the one in which rules override each other.
-const (
-	Absent Setting = iota
-	False
-	True
-)
-
-// String returns "absent", "false" or "true".
-func (s Setting) String() string {
-	switch s {
-	case True:
-		return "true"
-	case False:
-		return "false"
-	}
-	return "absent"
+// grantedUnlessDenied are the permissions whose absence grants something. A
+// denial of one of them must never get lost.
+var grantedUnlessDenied = [...]Permission{
+	AllowPrivateCallMediaProtection, AllowPrivateCallFloorControlProtection, AllowPrivateCallParticipation,
 }
 
-// and joins two statements of the same thing. If they differ, the result is False.
-func (s Setting) and(t Setting) Setting {
-	if s == False || t == False {
-		return False
-	}
-	return max(s, t)
+// actions are the permissions of one rule.
+type actions struct {
+	known permissionSet
+	later map[Permission]Setting
 }
 
-// permissionSet is what a document's rules say together.
-type permissionSet struct {
-	known [len(knownPermissions)]Setting
-	later []laterPermission // sorted by name
-}
-
-// laterPermission is one that a release after ours has added.
-type laterPermission struct {
-	name    Permission
-	setting Setting
-}
-
-var permissionIndex = func() map[Permission]int {
-	index := make(map[Permission]int, len(knownPermissions))
-	for i, p := range knownPermissions {
-		index[p] = i
-	}
-	return index
-}()
-
-func newPermissionSet(settings map[Permission]Setting) permissionSet {
-	var set permissionSet
-	for p, s := range settings {
-		if i, ok := permissionIndex[p]; ok {
-			set.known[i] = s
+// readRules combines the rules that apply to the profile's user (RFC 4745 10.2).
+func (r *reader) readRules(d *Document) {
+	var later map[Permission]Setting
+	slips := r.slips
+	rules := r.rules()
+	ruleLost := r.slips > slips
+	for _, rule := range rules {
+		a := r.readActions(rule)
+		applies := r.applies(rule)
+		for i := range knownPermissions {
+			// An ignored rule may still apply to some request, so it grants nothing, and
+			// what it denies is not granted by default.
+			if s := a.known.get(i); s != Absent && (applies || s == False && slices.Contains(grantedUnlessDenied[:], knownPermissions[i])) {
+				d.permissions.put(i, max(d.permissions.get(i), s))
+			}
+		}
+		if !applies {
+			d.ensureExtras().ignoredRules++
+		} else if later == nil {
+			later = a.later
 		} else {
-			set.later = append(set.later, laterPermission{p, s})
+			for p, s := range a.later {
+				later[p] = max(later[p], s)
+			}
 		}
 	}
-	slices.SortFunc(set.later, func(a, b laterPermission) int { return cmp.Compare(a.name, b.name) })
-	return set
-}
-
-func (set *permissionSet) get(p Permission) Setting {
-	if i, ok := permissionIndex[p]; ok {
-		return set.known[i]
+	if ruleLost {
+		d.permissions.denyDefaults()
 	}
-	i, ok := slices.BinarySearchFunc(set.later, p, func(l laterPermission, p Permission) int { return cmp.Compare(l.name, p) })
-	if !ok {
-		return Absent
-	}
-	return set.later[i].setting
-}
-
-// rules combines the rules that always match (RFC 4745 10.2).
-func (r *reader) rules(d *Document) {
-	combined := map[Permission]Setting{}
-	for _, rule := range r.children(policyNamespace, "rule", r.children(policyNamespace, "ruleset", r.root)...) {
-		settings := r.actions(rule)
-		if slices.ContainsFunc(rule.children, restrictsRule) {
-			d.ignoredRules++
-			continue
-		}
-		for p, s := range settings {
-			combined[p] = max(combined[p], s)
+	if len(later) > 0 {
+		x := d.ensureExtras()
+		for _, p := range slices.Sorted(maps.Keys(later)) {
+			x.later = append(x.later, laterPermission{p, later[p]})
 		}
 	}
-	d.permissions = newPermissionSet(combined)
 }
 
-// restrictsRule reports whether a child of a rule may keep it from matching.
-// Conditions are about a request (its sender, time or sphere), which a document
-// does not know. An unknown child could be a condition in the wrong place.
-func restrictsRule(e *element) bool {
-	switch e.name {
-	case xml.Name{Space: policyNamespace, Local: "actions"}, xml.Name{Space: policyNamespace, Local: "transformations"}:
-		return false
-	case xml.Name{Space: policyNamespace, Local: "conditions"}:
-		return !e.empty()
+// denyDefaults denies what would be granted only because it is absent.
+func (set *permissionSet) denyDefaults() {
+	for _, p := range grantedUnlessDenied {
+		set.put(p.index(), max(set.get(p.index()), False))
+	}
+}
+
+func (r *reader) rules() []*element {
+	return r.children(policyNamespace, "rule", r.children(policyNamespace, "ruleset", r.root)...)
+}
+
+// permissionParents returns the elements that hold a rule's permissions. Releases
+// and vendors disagree on which belong in anyExt, so each is read in both places.
+func (r *reader) permissionParents(rule *element) []*element {
+	actions := r.children(policyNamespace, "actions", rule)
+	return append(actions, r.children(r.namespace, "anyExt", actions...)...)
+}
+
+func (r *reader) readActions(rule *element) (a actions) {
+	slips := r.slips
+	parents := r.permissionParents(rule)
+	parentLost := r.slips > slips
+	for _, parent := range parents {
+		for e := range parent.children() {
+			p := Permission(e.name.Local)
+			switch i := p.index(); {
+			case i >= 0 && r.inNamespace(e, r.namespace):
+				a.known.put(i, a.known.get(i).and(r.boolean(e)))
+			case i >= 0 && !r.isVendors(e):
+				a.known.put(i, False)
+			case i < 0 && e.name.Space == r.namespace && strings.HasPrefix(e.name.Local, "allow-"):
+				// Its type is not known, so what is not a plain true denies, and is no error.
+				s := False
+				if e.first == nil {
+					s = max(s, parseBoolean(e.text))
+				}
+				if a.later == nil {
+					a.later = map[Permission]Setting{}
+				}
+				a.later[p] = a.later[p].and(s)
+			}
+		}
+	}
+	if parentLost {
+		a.known.denyDefaults()
+	}
+	return a
+}
+
+// applies reports whether a rule matches every request of the profile's user.
+// Time and sphere belong to a request, which a document does not know. An unknown
+// child could be a condition in the wrong place.
+func (r *reader) applies(rule *element) bool {
+	for e := range rule.children() {
+		switch {
+		case e.is(policyNamespace, "actions"), e.is(policyNamespace, "transformations"):
+		case e.is(policyNamespace, "conditions") && e.text == "":
+			for condition := range e.children() {
+				if !condition.is(policyNamespace, "identity") || !r.coversUser(condition) {
+					return false
+				}
+			}
+		default:
+			return false
+		}
 	}
 	return true
 }
 
-// actions returns the permissions of one rule. Releases and vendors disagree on
-// which belong in anyExt, so each is read in both places.
-func (r *reader) actions(rule *element) map[Permission]Setting {
-	settings := map[Permission]Setting{}
-	actions := r.children(policyNamespace, "actions", rule)
-	for _, parent := range slices.Concat(actions, r.children(r.namespace, "anyExt", actions...)) {
-		for _, e := range parent.children {
-			p := Permission(e.name.Local)
-			if _, known := permissionIndex[p]; known && r.inNamespace(e, r.namespace) {
-				settings[p] = settings[p].and(r.unanimous(e))
-			} else if !known && e.name.Space == r.namespace && strings.HasPrefix(e.name.Local, "allow-") {
-				// Its type is not known, so what is not a plain true denies, and is no error.
-				s := False
-				if len(e.children) == 0 {
-					s = max(s, parseBoolean(e.value()))
-				}
-				settings[p] = settings[p].and(s)
-			}
+// coversUser reports whether an identity condition is surely true of the
+// profile's user (RFC 4745 7.1).
+func (r *reader) coversUser(identity *element) bool {
+	for e := range identity.children() {
+		if e.is(policyNamespace, "one") && e.empty() && r.namesUser(e) == True ||
+			e.is(policyNamespace, "many") && r.amongMany(e) {
+			return true
 		}
 	}
-	return settings
+	return false
+}
+
+func (r *reader) amongMany(many *element) bool {
+	for _, a := range many.attrs {
+		if _, declares := declaredPrefix(a); !declares && (a.Name.Local != "domain" || r.namesDomain(many) != True) {
+			return false
+		}
+	}
+	for e := range many.children() {
+		_, hasID := e.attr("id")
+		_, hasDomain := e.attr("domain")
+		if !e.is(policyNamespace, "except") || !hasID && !hasDomain ||
+			hasID && r.namesUser(e) != False || hasDomain && r.namesDomain(e) != False {
+			return false
+		}
+	}
+	return many.text == ""
+}
+
+// namesUser says whether e's id is the user's. It gives Absent if that is not sure.
+func (r *reader) namesUser(e *element) Setting {
+	written, _ := e.attr("id")
+	switch id, err := mc.NormalizeID(written); {
+	case err != nil || r.self == "":
+		return Absent
+	case id == r.self:
+		return True
+	case sameUser(id, r.self):
+		return Absent
+	}
+	return False
+}
+
+// namesDomain says whether e's domain is the user's. It gives Absent if that is
+// not sure, as with two spellings that could be the same international name.
+func (r *reader) namesDomain(e *element) Setting {
+	domain, _ := e.attr("domain")
+	_, host, _ := strings.Cut(r.self, "@")
+	if end := strings.IndexAny(host, ":;?"); end >= 0 {
+		host = host[:end]
+	}
+	domain, host = strings.TrimSuffix(domain, "."), strings.TrimSuffix(host, ".")
+	switch {
+	case r.self == "" || domain == "" || strings.ContainsFunc(domain+host, func(c rune) bool { return c > '~' || strings.ContainsRune("%@:[ ", c) }):
+		return Absent
+	case strings.EqualFold(domain, host):
+		return True
+	}
+	return False
 }

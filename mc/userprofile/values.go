@@ -51,5 +51,17 @@ func parseDuration(s string) (d time.Duration, ok bool) {
 
 // collapse turns each run of white space into one space, as xs:token does.
 func collapse(s string) string {
+	if isCollapsed(s) {
+		return s
+	}
 	return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return strings.ContainsRune(whiteSpace, r) }), " ")
+}
+
+func isCollapsed(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c == ' ' && (i == 0 || i == len(s)-1 || s[i+1] == ' ') {
+			return false
+		}
+	}
+	return true
 }

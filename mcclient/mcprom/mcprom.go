@@ -115,6 +115,7 @@ func metrics() []metric {
 		one("background_pulls_total", "Pulls to resync or revalidate.", func(s *scrape) uint64 { return s.Cache.BackgroundPulls }),
 		one("evictions_total", "Users evicted to stay within the budget.", func(s *scrape) uint64 { return s.Cache.Evictions }),
 		one("steps_back_total", "Times a database went back to an older version.", func(s *scrape) uint64 { return s.Cache.StepsBack }),
+		one("profile_problems_total", "Problems found in profiles as they were parsed.", func(s *scrape) uint64 { return s.Cache.ProfileProblems }),
 
 		one("users", "Users in memory.", func(s *scrape) int { return s.Cache.Users }),
 		one("users_held", "Users that are held.", func(s *scrape) int { return s.Cache.Held }),

@@ -29,6 +29,7 @@ type Options struct {
 
 	// Groups are the user's groups; the first takes emergency calls. Contacts are
 	// the users they may call. A nil list is made up, and an empty one stays empty.
+	// A user without contacts may call anyone.
 	Groups, Contacts []string
 
 	// Allow and Deny set permissions to true and false. Deny wins.

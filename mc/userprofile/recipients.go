@@ -1,0 +1,187 @@
+package userprofile
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+func (r *reader) readLists(d *Document) {
+	for i := range storedGroups {
+		l, slips := &r.lists[i], r.slips
+		parents := r.find(l.parents)
+		entries := r.entryElements(l, parents)
+		// Without these two lists anybody is admitted, so a list must count even if none
+		// of its entries can be used.
+		restricts := (i == contacts || i == callers) &&
+			(r.slips > slips || slices.ContainsFunc(parents, r.hasEntries) || len(parents) == 0 && r.misspelt(l.parents))
+		if r.readEntries(entries); len(r.entries) > 0 || restricts {
+			r.data = appendList(r.data, r.entries)
+		}
+		r.endPart(d, partLists+part(i))
+		if i == functionalAliases {
+			r.readAliasRules(d, entries)
+		}
+	}
+	if r.service == mc.MCData {
+		r.readStoredGroups()
+	}
+	r.endPart(d, partLists+storedGroups)
+}
+
+// entryElements returns the elements that hold the URIs of a list.
+func (r *reader) entryElements(l *listLayout, parents []*element) []*element {
+	items := r.children(r.namespace, l.item, parents...)
+	if l.entry == "" {
+		return items
+	}
+	return r.children(r.namespace, l.entry, items...)
+}
+
+// hasEntries reports whether a list holds anything but extensions. An off-network
+// entry counts, and so does an element with a misspelt name.
+func (r *reader) hasEntries(parent *element) bool {
+	for e := range parent.children() {
+		if e.name.Local != "anyExt" && !r.isVendors(e) {
+			return true
+		}
+	}
+	return parent.text != ""
+}
+
+// misspelt reports whether the document lacks the paths only because a name on
+// one of them is slightly wrong.
+func (r *reader) misspelt(places paths) (found bool) {
+	for _, path := range places {
+		parents := []*element{r.root}
+		for _, name := range path {
+			for _, parent := range parents {
+				for e := range parent.children() {
+					if e.name.Local != name && resembles(e.name.Local, name) && !r.isVendors(e) {
+						r.note(e, "is not read; it may be a misspelling of <%s>", name)
+						found = true
+					}
+				}
+			}
+			parents = r.children(r.namespace, name, parents...)
+		}
+	}
+	return found
+}
+
+// resembles reports whether a name differs from a standard one only in letter
+// case, or within two adjacent letters.
+func resembles(name, standard string) bool {
+	head, tail := sharedEnds(name, standard)
+	return strings.EqualFold(name, standard) || head+tail+2 >= max(len(name), len(standard)) && name != "OffNetwork"
+}
+
+// readEntries sets r.entries to those of the elements that have a URI.
+func (r *reader) readEntries(elements []*element) {
+	r.entries = r.entries[:0]
+	for _, e := range elements {
+		if entry := r.entry(e); entry.URI != "" {
+			r.entries = append(r.entries, entry)
+		}
+	}
+}
+
+// readStoredGroups writes the list of the MCData groups whose data may be stored.
+// A group that is listed twice needs the permission in neither place to be false.
+func (r *reader) readStoredGroups() {
+	var granted, denied []*element
+	slips := r.slips
+	infos := r.below(r.root, "OnNetwork", "MCDataGroupInfo")
+	denialLost := r.slips > slips
+	for _, info := range infos {
+		switch r.unanimous(info, "anyExt", string(AllowStoreGroupCommInMsgstore)) {
+		case True:
+			granted = append(granted, info)
+		case False:
+			denied = append(denied, info)
+		}
+	}
+	slips = r.slips
+	r.readEntries(r.children(r.namespace, "MCData-Group-ID", denied...))
+	if denialLost || r.slips > slips || len(granted) == 0 {
+		return
+	}
+	vetoed := list(appendList(nil, r.entries))
+	r.readEntries(r.children(r.namespace, "MCData-Group-ID", granted...))
+	r.data = appendList(r.data, slices.DeleteFunc(r.entries, func(e keyed) bool { return vetoed.hasKey(e.key) }))
+}
+
+// aliasRule says which functional aliases one of the user's own may call, and be
+// called by.
+type aliasRule struct {
+	alias            string // in normal form
+	callees, callers list
+}
+
+func (r *reader) readAliasRules(d *Document, aliases []*element) {
+	r.tolerant = true // Parse accepts anything in these lists, and must go on doing so
+	defer func() { r.tolerant = false }()
+	var rules []aliasRule
+	for _, e := range aliases {
+		rule := aliasRule{callees: r.aliasList(e, "ListOfAllowedFAsToCall"), callers: r.aliasList(e, "ListOfAllowedFAsToBeCalledFrom")}
+		if rule != (aliasRule{}) {
+			rule.alias = r.entry(e).key
+			rules = append(rules, rule)
+		}
+	}
+	if len(rules) > 0 {
+		slices.SortStableFunc(rules, func(a, b aliasRule) int { return cmp.Compare(a.alias, b.alias) })
+		d.ensureExtras().aliasRules = rules
+	}
+}
+
+func (r *reader) aliasList(alias *element, name string) list {
+	slips := r.slips
+	parents := r.below(alias, "anyExt", name)
+	if r.slips == slips && !slices.ContainsFunc(parents, r.hasEntries) {
+		return ""
+	}
+	r.readEntries(r.children(r.namespace, "entry", parents...))
+	return list(appendList(nil, r.entries))
+}
+
+func (r *reader) readTargets(d *Document) {
+	for e := range r.root.children() {
+		d.onNetwork = d.onNetwork || resembles(e.name.Local, "OnNetwork")
+	}
+	for t := range targetCount {
+		if target, ok := r.target(t); ok {
+			r.data = appendRecord(r.data, &target, "")
+		}
+		r.endPart(d, partTargets+part(t))
+	}
+}
+
+// target returns the first recipient for t. Each was set up for this user, and
+// with none an emergency would go nowhere. If the document means to name one but
+// does not, the result is a recipient without a URI, which matches nothing.
+func (r *reader) target(t Target) (target keyed, ok bool) {
+	slips := r.slips
+	elements := r.find(r.targets[t])
+	lost := r.slips > slips // the recipient that was meant to come first may be unreadable
+	unnamed := false
+	for _, e := range elements {
+		slips = r.slips
+		entry := r.entry(e)
+		switch {
+		case ok:
+		case entry.URI != "" || entry.Info.leavesChoice():
+			target, ok = entry, true
+		case r.slips > slips:
+			lost = true
+		case entry.Info != "":
+			unnamed = true
+		}
+	}
+	if lost {
+		target.Info = ""
+	}
+	return target, ok || lost || unnamed
+}
