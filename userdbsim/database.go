@@ -135,6 +135,7 @@ func (db *Database) crash() {
 
 // serve makes the checks of the base protocol, and then waits for capacity.
 func (db *Database) serve(in inbound) {
+	in.user = db.habits.accountKey(in)
 	if r := db.misrouted(in); r != 0 {
 		db.refuse(in, r)
 	} else if avp, ok := db.habits.unsupported(in.Message); ok {
@@ -183,7 +184,7 @@ func (db *Database) process(in inbound) {
 	ans := db.begin(in, v.result)
 	ans.Profiles, ans.DataIDs, ans.Failed, ans.ErrorMessage = v.profiles, v.failedData, v.failedAVPs, v.message
 	if in.Command == wire.DataPull {
-		ans.Flag, ans.Profiles = v.subscribed, db.habits.strip(v.profiles)
+		ans.Flag, ans.Profiles = v.subscribed, db.habits.strip(v.profiles, Pull)
 	}
 	// No feature is defined yet (7.3.10), so each list that was offered has none in common.
 	for _, f := range in.Features {

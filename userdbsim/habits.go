@@ -42,6 +42,14 @@ type Habits struct {
 	// subscriptions to the same URI in all three services, as 6.2.3.2 can be read.
 	RefusalEndsAllServices bool
 
+	// NoSequenceInAnswers leaves Sequence-Number out of pull answers, but not out of
+	// notifications.
+	NoSequenceInAnswers bool
+	// IgnoreURIParameters takes "sip:alice@example.org;ob" for "sip:alice@example.org",
+	// and notifies the bare URI. CompareIDBytes knows a user only by the spelling that
+	// [Database.Users] gives.
+	IgnoreURIParameters, CompareIDBytes bool
+
 	// CaseSensitiveNames compares Destination-Host and Destination-Realm byte for
 	// byte with Config.Host and Config.Realm, as Erlang/OTP does.
 	CaseSensitiveNames bool
@@ -125,14 +133,30 @@ func (h *Habits) sameName(a, b string) bool {
 	return a == b || !h.CaseSensitiveNames && strings.EqualFold(a, b)
 }
 
-// strip returns the profiles as a database with these habits sends them.
-func (h *Habits) strip(profiles []wire.ProfileData) []wire.ProfileData {
-	if !h.NoSequence && !h.NoDataID {
+// accountKey returns the key under which a request's user is looked up.
+func (h *Habits) accountKey(in inbound) mc.User {
+	u := in.user
+	if h.CompareIDBytes {
+		u = in.User
+	}
+	if h.IgnoreURIParameters {
+		host := strings.LastIndexByte(u.ID, '@') + 1 // a user part may have semicolons of its own
+		if i := strings.IndexByte(u.ID[host:], ';'); i >= 0 {
+			u.ID = u.ID[:host+i]
+		}
+	}
+	return u
+}
+
+// strip returns the profiles as a database with these habits sends them in a command.
+func (h *Habits) strip(profiles []wire.ProfileData, in Command) []wire.ProfileData {
+	noSequence := h.NoSequence || h.NoSequenceInAnswers && in == Pull
+	if !noSequence && !h.NoDataID {
 		return profiles
 	}
 	profiles = slices.Clone(profiles)
 	for i := range profiles {
-		profiles[i].HasSequence, profiles[i].HasDataID = !h.NoSequence, !h.NoDataID
+		profiles[i].HasSequence, profiles[i].HasDataID = !noSequence, !h.NoDataID
 	}
 	return profiles
 }

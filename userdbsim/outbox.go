@@ -99,7 +99,7 @@ func (db *Database) flush(s *subscriber) {
 			continue
 		}
 		written := mc.User{Service: u.Service, ID: cmp.Or(sub.id, u.ID)}
-		db.launch(db.newNotice(s, sub.via, written, db.habits.strip(profiles), c.ticket))
+		db.launch(db.newNotice(s, sub.via, written, db.habits.strip(profiles, Notify), c.ticket))
 	}
 	s.flushing = false
 }

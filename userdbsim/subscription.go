@@ -52,7 +52,7 @@ func (db *Database) subscribe(a *account, in inbound) {
 		sub = &a.subscriptions[len(a.subscriptions)-1]
 	}
 	sub.to.host, sub.to.realm, sub.via, sub.id = in.OriginHost, in.OriginRealm, in.link.name, ""
-	if in.User.ID != in.user.ID {
+	if in.User.ID != in.user.ID && !db.habits.IgnoreURIParameters {
 		sub.id = in.User.ID
 	}
 }
