@@ -18,7 +18,7 @@ func (e events) Notification(req *wire.Message, _ string, known bool) mc.Result 
 		User:         req.User,
 		Host:         req.OriginHost,
 		StateID:      req.OriginStateID,
-		Unrecognized: req.UnknownData && len(req.Profiles) == 0,
+		Unrecognized: req.Unrecognized(),
 		Stranger:     !known,
 	}
 	n.Profiles, n.Unnamed = profiles(buf[:0], req.Profiles)

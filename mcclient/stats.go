@@ -26,6 +26,10 @@ type PeerStats struct {
 	Answers    uint64
 	Latency    []LatencyBucket
 	LatencySum time.Duration
+
+	// IgnoredAVPs counts the faulty AVPs, in any message, that were ignored because
+	// they had no M bit and were not needed.
+	IgnoredAVPs uint64
 }
 
 // LatencyBucket counts all the answers that came within a bound.
@@ -39,7 +43,7 @@ func (c *Client) Stats() Stats {
 	d := c.dispatcher.Stats()
 	s := Stats{Cache: c.cache.Stats(), Shed: d.Shed, Redirects: d.Redirects, Failovers: d.Failovers}
 	for _, p := range d.Peers {
-		peer := PeerStats{Peer: p.Peer, Results: p.Results, Timeouts: p.Timeouts, LatencySum: p.LatencySum}
+		peer := PeerStats{Peer: p.Peer, Results: p.Results, Timeouts: p.Timeouts, LatencySum: p.LatencySum, IgnoredAVPs: p.IgnoredAVPs}
 		for i, bound := range dispatch.LatencyBounds() {
 			peer.Answers += p.Latency[i]
 			peer.Latency = append(peer.Latency, LatencyBucket{bound, peer.Answers})

@@ -19,10 +19,10 @@ func (db *Database) update(in inbound) verdict {
 	// Is the data of a kind that exists? Beside a profile, an AVP without the M bit
 	// is an extension, and no cause for refusal (table 7.3.1-1, note 2).
 	elements := in.Profiles
+	if in.Unrecognized() {
+		return failedFor(in.user, mc.ResultUnknownData)
+	}
 	if len(elements) == 0 {
-		if in.UnknownData {
-			return failedFor(in.user, mc.ResultUnknownData)
-		}
 		elements = []wire.ProfileData{{}} // nothing at all lacks every key
 	}
 

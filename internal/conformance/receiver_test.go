@@ -74,6 +74,7 @@ func TestClientTakesEachStepOfANotification(t *testing.T) {
 		{name: "6.2.3.3 each of several profiles is updated", request: avps{user(alice), dataOf(both...)}, answer: success, alice: trusted(both...)},
 		{name: "6.2.3.3 an ID that is not served gets 5001", request: avps{user(nobody), dataOf(after[0])}, answer: avps{experimental(5001)}, alice: trusted(before...)},
 		{name: "6.2.3.3 unrecognised data gets 5100 and is named", request: avps{user(alice), unknown}, answer: avps{experimental(5100), kinds(mcpttBit)}, alice: doubted(before...)},
+		{name: "6.2.3.3 so does unrecognised data with M beside a profile", request: avps{user(alice), data(profile(after[0]), foreign())}, answer: avps{experimental(5100), kinds(mcpttBit)}, alice: doubted(before...)},
 		{name: "6.2.3.3 data that is not subscribed to gets 5107 and is named", request: avps{user(aliceVideo), dataOf(after[0])}, answer: avps{experimental(5107), kinds(mcvideoBit)}, alice: doubted(before...)},
 		{name: "6.2.3.3 a profile at the limit is accepted", request: avps{user(alice), dataOf(largest)}, answer: success, alice: trusted(largest, before[1])},
 		{name: "6.2.3.3 too much data gets 5008 and all is discarded", request: avps{user(alice), dataOf(after[0], tooLarge)}, answer: avps{experimental(5008)}, alice: doubted(before...)},
@@ -119,7 +120,7 @@ func TestClientAnswersAMalformedNotificationAndDoubtsWhomItMayConcern(t *testing
 	)
 	runNotices(t, []noticeRow{
 		{name: "5001 an unknown AVP with M", request: change(foreign(), proxy), answer: append(refused(5001, foreign()), proxy), alice: doubt},
-		{name: "5001 inside Data", request: avps{user(alice), data(profile(after[0]), foreign())}, answer: refused(5001, foreign()), alice: doubt},
+		{name: "5001 inside a profile", request: avps{user(alice), data(profileData(document("<new/>"), foreign()))}, answer: refused(5001, foreign()), alice: doubt},
 		{name: "5004 an undefined value before the user", request: append(avps{sessionState(2)}, change()...), answer: refused(5004, sessionState(2)), alice: doubt},
 		{name: "5005 no Destination-Host", request: change(), without: []uint32{avp.DestinationHost}, answer: refused(5005, blank(avp.DestinationHost)), alice: doubt},
 		{name: "5005 no Auth-Session-State", request: change(), without: []uint32{avp.AuthSessionState}, answer: refused(5005, sessionState(0)), alice: doubt},

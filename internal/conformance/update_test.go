@@ -74,6 +74,7 @@ func TestSimulatorTakesEachStepOfAnUpdate(t *testing.T) {
 		{"6.2.2.3 an unknown ID gets 5001 and is not created", nil, nobody, storing(version(1, 1)), avps{experimental(5001)}, nil},
 		{"6.2.2.3 an unknown profile gets 5670 and is not created", nil, alice, storing(version(2, 1)), refusal(experimental(5670), version(2, 1)), nil},
 		{"6.2.2.3 an unknown kind of data gets 5670", nil, alice, avps{data(withoutM(foreign()))}, refusal(experimental(5670)), nil},
+		{"6.2.2.3 so does one with M beside a profile", nil, alice, avps{data(profile(next), foreign())}, refusal(experimental(5670)), nil},
 		{"6.2.2.3 data that may not be modified gets 5103", states{denied}, alice, storing(next), refusal(experimental(5103), next), nil},
 		{"6.2.2.3 data that is being updated gets 4101", states{beingUpdated(alice)}, alice, storing(next), refusal(experimental(4101), next), nil},
 		{"6.2.2.3 User-Data-Id identifies the profile", nil, bob, storing(version(2, 6)), success, versions{version(2, 6)}},

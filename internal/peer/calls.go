@@ -217,10 +217,15 @@ func (c *Conn) fail(call *Call, err error) {
 
 // failAll fails every call, oldest first, so that they fail over in order.
 func (c *Conn) failAll(err error) {
-	for _, calls := range []*list.List[Call]{&c.pending.calls, &c.queue.unsent} {
-		for calls.First() != nil {
-			c.fail(calls.First(), err)
-		}
+	for c.pending.calls.First() != nil {
+		c.fail(c.pending.calls.First(), err)
+	}
+	c.failUnsent(err)
+}
+
+func (c *Conn) failUnsent(err error) {
+	for c.queue.unsent.First() != nil {
+		c.fail(c.queue.unsent.First(), err)
 	}
 }
 

@@ -10,6 +10,7 @@ package peer
 
 import (
 	"cmp"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -71,6 +72,8 @@ type Config struct {
 	// Handler serves the peer's requests. Without one they get 3001.
 	Handler Handler
 	Tap     mc.Tap
+	// IgnoredAVPs, if set, sums [wire.Message.IgnoredAVPs] over the peer's messages.
+	IgnoredAVPs *atomic.Uint64
 }
 
 func (c Config) withDefaults() Config {

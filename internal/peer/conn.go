@@ -62,6 +62,8 @@ type Conn struct {
 	refusal    error   // what calls get unless it is Open
 	closeBy    instant // once Closed, when the transport is to be closed too
 	aborted    bool
+
+	answersUntil instant // after the peer's Disconnect-Peer, when its answers are given up
 }
 
 func newConn(nc net.Conn, cfg Config) *Conn {

@@ -98,13 +98,15 @@ const (
 	oddAddress oddity = iota
 	oddEndToEnd
 	oddBaseAnswer
+	oddOptionalAVP
 	oddities
 )
 
 func (o oddity) String() string {
 	return [oddities]string{
-		oddAddress:    "its capabilities hold a malformed Host-IP-Address",
-		oddEndToEnd:   "an answer has another End-to-End id than its request",
-		oddBaseAnswer: "a base protocol answer is malformed or matches no request",
+		oddAddress:     "its capabilities hold a malformed Host-IP-Address",
+		oddEndToEnd:    "an answer has another End-to-End id than its request",
+		oddBaseAnswer:  "a base protocol answer is malformed or matches no request",
+		oddOptionalAVP: "an AVP without the M bit is faulty, and is ignored",
 	}[o]
 }

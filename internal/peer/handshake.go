@@ -15,7 +15,11 @@ import (
 
 const productName = "mcxprofile"
 
-var errNoCommonApplication = fmt.Errorf("the peer must advertise application %d, or be a relay", wire.AppMC)
+var (
+	errNoCommonApplication = fmt.Errorf("the peer must advertise application %d, or be a relay", wire.AppMC)
+	errNoCommonSecurity    = errors.New("the peer wants to start TLS after the capabilities exchange (Inband-Security-Id), " +
+		"which is not supported; use a TLS port and an aaas:// URI, or let the peer accept a plain link")
+)
 
 // Connect exchanges capabilities on a connection that we opened (RFC 6733 5.3).
 // The peer must call itself expectHost, unless that is empty. With reopen the
@@ -80,10 +84,25 @@ func (c *Conn) initiate(expectHost string) *HandshakeError {
 	if err := c.verifyIdentity(); err != nil {
 		return &HandshakeError{Err: err}
 	}
-	if !c.sharesApplication(&ans) {
+	return c.checkCommonGround(&ans)
+}
+
+// checkCommonGround checks that the peer has an application and a kind of
+// security in common with us (RFC 6733 5.3).
+func (c *Conn) checkCommonGround(m *wire.Message) *HandshakeError {
+	switch {
+	case !c.sharesApplication(m):
 		return &HandshakeError{Result: mc.ResultNoCommonApplication, Err: errNoCommonApplication}
+	case !c.sharesSecurity(m.Capabilities.InbandSecurity):
+		return &HandshakeError{Result: mc.ResultNoCommonSecurity, Err: errNoCommonSecurity}
 	}
 	return nil
+}
+
+// sharesSecurity reports whether the peer is content with the link as it is. One
+// that began with TLS has no need of TLS in band.
+func (c *Conn) sharesSecurity(offered []uint32) bool {
+	return len(offered) == 0 || slices.Contains(offered, wire.NoInbandSecurity) || transport.Secured(c.nc)
 }
 
 // explain says what to do about the peer's refusal.
@@ -94,6 +113,8 @@ func (c *Conn) explain(ans *wire.Message) error {
 		text = fmt.Sprintf("add %q to the peer's list of allowed hosts", c.cfg.Host)
 	case mc.ResultNoCommonApplication:
 		text = errNoCommonApplication.Error()
+	case mc.ResultNoCommonSecurity:
+		text = "the peer does not accept this link's security; if it needs TLS, use its TLS port and an aaas:// URI"
 	}
 	if ans.ErrorMessage != "" {
 		text += fmt.Sprintf(" (it says %.200q)", ans.ErrorMessage)
@@ -129,8 +150,8 @@ func (c *Conn) admit(req *wire.Message) *HandshakeError {
 	if err := c.verifyIdentity(); err != nil {
 		return &HandshakeError{Result: mc.ResultUnknownPeer, Err: err}
 	}
-	if !c.sharesApplication(req) {
-		return &HandshakeError{Result: mc.ResultNoCommonApplication, Err: errNoCommonApplication}
+	if refused := c.checkCommonGround(req); refused != nil {
+		return refused
 	}
 	if c.cfg.Admit != nil {
 		if r := c.cfg.Admit(c.peer); r != 0 && !r.Success() {

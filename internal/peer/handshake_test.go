@@ -90,8 +90,31 @@ func TestSilentPeerCannotHoldAHandshake(t *testing.T) {
 	})
 }
 
+func onlyInbandTLS() *wire.Capabilities {
+	c := capabilities(wire.AppMC)
+	c.InbandSecurity = []uint32{1}
+	return c
+}
+
+func TestInbandSecurityIsIgnoredOnALinkThatBeganWithTLS(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ca := testcert.New(t)
+		client := ca.Config(theirHost)
+		client.ServerName = ourHost
+		near, far := memoryPipe(t)
+		s, req := newScript(t, tls.Client(far, client)), baseRequest(wire.CapabilitiesExchange)
+		req.Capabilities = onlyInbandTLS()
+		go s.say(req)
+		c := must(peer.Accept(t.Context(), tls.Server(near, ca.Config(ourHost)), named(peer.Config{}, ourHost)))(t)
+		equal(t, "result", s.expect(wire.CapabilitiesExchange).Result, mc.ResultSuccess)
+		c.Abort(nil)
+		<-c.Done()
+	})
+}
+
 func TestAcceptSaysWhyItRefusesAndCloses(t *testing.T) {
 	for want, caps := range map[mc.Result]*wire.Capabilities{
+		mc.ResultNoCommonSecurity:    onlyInbandTLS(),
 		mc.ResultNoCommonApplication: capabilities(4),
 		mc.ResultUnknownPeer:         capabilities(wire.AppMC),
 		mc.ResultMissingAVP:          {Product: "no address", Applications: []uint32{wire.AppMC}},

@@ -57,11 +57,27 @@ func isBase(c wire.Command) bool {
 func (c *Conn) read(m *wire.Message) (*wire.Fault, error) {
 	frame, err := c.framer.Next()
 	if err != nil {
+		if skipped, ok := errors.AsType[*wire.SkippedError](err); ok {
+			return c.decoder.DecodeSkipped(skipped, m), nil
+		}
 		return nil, err
 	}
 	c.tap(frame, false)
 	c.decoder.Expected = c.expected(frame)
-	return c.decoder.Decode(frame, m), nil
+	fault := c.decoder.Decode(frame, m)
+	if m.IgnoredAVPs > 0 {
+		c.countIgnored(m.IgnoredAVPs)
+	}
+	return fault, nil
+}
+
+func (c *Conn) countIgnored(avps int) {
+	if counter := c.cfg.IgnoredAVPs; counter != nil {
+		counter.Add(uint64(avps))
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.notice(oddOptionalAVP)
 }
 
 func (c *Conn) readFailed(err error) {
@@ -133,7 +149,9 @@ func (c *Conn) serveBase(req *wire.Message) {
 		c.acknowledge(req)
 	case wire.DisconnectPeer:
 		// The peer closes when it has our answer (RFC 6733 5.4). The writer
-		// shortens the wait for that once all is written.
+		// shortens the wait for that once all is written. Until then, answers that
+		// were already on their way are taken.
+		c.answersUntil = c.now() + linger
 		c.acknowledge(req)
 		c.shut(&DisconnectError{req.DisconnectCause}, c.cfg.handshakeTimeout())
 	default: // capabilities are exchanged once (RFC 6733 5.3)

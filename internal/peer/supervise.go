@@ -63,7 +63,12 @@ func (c *Conn) review() findings {
 	case c.State() == Closed:
 		f.state, f.cause, next = Closed, c.cause, c.closeBy
 		f.finished, f.reset = now >= c.closeBy, c.aborted || c.queue.frames > 0
-		c.failAll(c.refusal)
+		if f.finished || now >= c.answersUntil {
+			c.failAll(c.refusal)
+		} else {
+			next = min(next, c.answersUntil)
+			c.failUnsent(c.refusal)
+		}
 	case f.state == Suspect:
 		c.stop(Suspect, ErrWatchdog)
 		f.cause = ErrWatchdog

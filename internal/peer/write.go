@@ -111,7 +111,8 @@ func (c *Conn) writeLoop() {
 		}
 		if err := w.flush(); err != nil {
 			c.mu.Lock()
-			c.shut(fmt.Errorf("write: %w", err), 0)
+			// A peer that closed straight after Disconnect-Peer may have left answers to read.
+			c.shut(fmt.Errorf("write: %w", err), max(c.answersUntil-c.now(), 0))
 			c.mu.Unlock()
 			return
 		}

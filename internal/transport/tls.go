@@ -73,6 +73,12 @@ func mutual(c *tls.Config) *tls.Config {
 	return c
 }
 
+// Secured reports whether c speaks TLS.
+func Secured(c net.Conn) bool {
+	_, ok := layer[*tls.Conn](c)
+	return ok
+}
+
 // VerifyIdentity checks that the peer's certificate was issued to the Origin-Host
 // that it claims. A plain link passes, and so does a client without a certificate
 // on a listener whose ClientAuth allows that.

@@ -254,6 +254,24 @@ func (a AVP) Name() string {
 // [Message.ClearOptionalM] clears.
 func (a AVP) Optional() bool { return kindOf(a.Vendor, a.Code).optional() }
 
+// IsDataID reports whether a is User-Data-Id.
+func (a AVP) IsDataID() bool { return kindOf(a.Vendor, a.Code) == userDataID }
+
 func (k kind) optional() bool { return k == drmp || k == ocSupportedFeatures || k == ocOLR }
+
+// advisory reports whether the AVP only advises on overload or load.
+func (k kind) advisory() bool { return k == ocSupportedFeatures || k == ocOLR || k == load }
+
+// dispensable reports whether a message is safe to act on without the AVP. Without
+// DPA-Flags, for one, we only believe that we are not subscribed.
+func (k kind) dispensable() bool {
+	switch k {
+	case drmp, supportedFeatures, originStateID, authSessionState, routeRecord,
+		errorMessage, errorReportingHost, failedAVP,
+		pullAnswerFlags, updateAnswerFlags, notificationRequestFlags, notificationAnswerFlags:
+		return true
+	}
+	return k.advisory()
+}
 
 func padded(n int) int { return (n + 3) &^ 3 }

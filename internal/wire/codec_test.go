@@ -66,7 +66,7 @@ func TestOnlyBaseProtocolErrorsGetTheEBit(t *testing.T) {
 func TestFieldsForeignToACommandAreNotSent(t *testing.T) {
 	m := specimens()[0].message // a pull request with every field
 	m.Header = wire.Header{Command: wire.DeviceWatchdog, Request: true, HopByHop: 0x11223344, EndToEnd: 0x55667788}
-	m.Other, m.Result = nil, mc.ResultTooBusy
+	m.SessionID, m.ProxyInfo, m.Other, m.Result = "", nil, nil, mc.ResultTooBusy
 	same(t, "bytes", frame(hR, 280, 0, host, realm, num(278, fM, 9)), mustEncode(t, m))
 }
 

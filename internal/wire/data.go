@@ -20,6 +20,12 @@ func (d DataIdentification) Has(s mc.Service) bool {
 	return d.Prefix == profilePrefix && d.Flags&Identify(s).Flags != 0
 }
 
+// Unrecognized reports whether a request's data must be refused as of an unknown
+// kind. Beside a profile, an AVP without the M bit is only an extension.
+func (m *Message) Unrecognized() bool {
+	return m.UnknownDataMandatory || m.UnknownData && len(m.Profiles) == 0
+}
+
 // Full returns p with all three of its members present.
 func Full(p mc.Profile) ProfileData {
 	return ProfileData{Profile: p, HasXML: true, HasSequence: true, HasDataID: true}

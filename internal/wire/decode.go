@@ -17,9 +17,11 @@ type Decoder struct {
 	// the message shares this string, and nothing is copied.
 	Expected string
 
-	names  map[string]string // hosts and realms, so that each is allocated once
-	fault  *Fault            // the first in this message
-	faults int
+	names   map[string]string // hosts and realms, so that each is allocated once
+	fault   *Fault            // the first in this message
+	faults  int
+	ignored int  // top-level AVPs of this message whose faults were ignored
+	spoilt  bool // the current top-level AVP has a fault, ignored or not
 }
 
 // Decode reads one whole message into m, which it resets first. Nothing in m
@@ -34,11 +36,25 @@ func (d *Decoder) Decode(frame []byte, m *Message) *Fault {
 	if f := checkFrame(frame); f != nil {
 		return f
 	}
+	return d.decodeAVPs(frame[headerLen:], m)
+}
+
+// DecodeSkipped is Decode for a message that a [Framer] skipped. It reads what it
+// can from the first bytes, and the fault is always the message's size.
+func (d *Decoder) DecodeSkipped(skipped *SkippedError, m *Message) *Fault {
+	*m = Message{Header: readHeader(skipped.head)}
+	_ = d.decodeAVPs(skipped.head[headerLen:], m) // the last AVP is cut short
+	// Not DIAMETER_ERROR_TOO_MUCH_DATA, which would end a subscription (TS 29.283 6.2.3.2).
+	return &Fault{Result: mc.ResultInvalidMessageLength, Reason: skipped.Error()}
+}
+
+// decodeAVPs reads the body of a message whose header m has.
+func (d *Decoder) decodeAVPs(body []byte, m *Message) *Fault {
 	if m.Command == CapabilitiesExchange {
 		m.Capabilities = new(Capabilities)
 	}
-	d.fault = m.check()
-	w := walk{d: d, grammar: m.grammar(), rest: frame[headerLen:], strict: !d.Relay}
+	d.fault, d.ignored = m.check(), 0
+	w := walk{d: d, grammar: m.grammar(), rest: body, strict: !d.Relay}
 	m.OmitFlags = w.grammar.hasFlags
 	var experimental mc.Result
 	for w.next() {
@@ -51,6 +67,7 @@ func (d *Decoder) Decode(frame []byte, m *Message) *Fault {
 	if !m.Request {
 		d.settleResult(m, experimental)
 	}
+	m.IgnoredAVPs = d.ignored
 	return d.fault
 }
 
@@ -135,7 +152,9 @@ func (w *walk) field(m *Message) {
 	case errorReportingHost:
 		m.ErrorReportingHost = w.identity()
 	case routeRecord:
-		m.RouteRecord = append(m.RouteRecord, w.identity())
+		if hop := w.identity(); !w.d.spoilt {
+			m.RouteRecord = append(m.RouteRecord, hop)
+		}
 	case errorMessage:
 		m.ErrorMessage = w.prose()
 	case authSessionState:
@@ -165,7 +184,7 @@ func (w *walk) field(m *Message) {
 	case profileData:
 		w.profile(m)
 	case supportedFeatures:
-		m.Features = append(m.Features, w.features())
+		w.features(m)
 	case ocSupportedFeatures:
 		w.overloadFeatures(&m.Overload)
 	case ocOLR:
@@ -178,7 +197,7 @@ func (w *walk) field(m *Message) {
 		w.proxyInfo(m)
 	case redirectHost, redirectHostUsage, redirectMaxCacheTime:
 		w.redirect(m)
-	case hostIPAddress, vendorID, productName, supportedVendorID,
+	case hostIPAddress, vendorID, productName, supportedVendorID, inbandSecurityID,
 		authApplicationID, acctApplicationID, vendorSpecificApplicationID:
 		w.capability(m.Capabilities)
 	case anyAVP:

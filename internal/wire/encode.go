@@ -287,6 +287,9 @@ func (w *writer) capabilities(c *Capabilities) {
 	for _, vendor := range c.SupportedVendors {
 		w.uint32(supportedVendorID, vendor)
 	}
+	for _, id := range c.InbandSecurity {
+		w.uint32(inbandSecurityID, id)
+	}
 	for _, app := range c.Applications {
 		if app != AppMC {
 			w.uint32(authApplicationID, app)

@@ -49,7 +49,7 @@ func faultyMessages() []faulty {
 		{"unknown application", frame(hR, pull, 4, requestAVPs, aliceAVP), 3007, nil},
 		{"request with E", frame(hR|hE, pull, app, requestAVPs, aliceAVP), 3008, nil},
 		{"success with E", answer(hE, success), 3008, nil},
-		{"V bit with vendor 0", notification(vendorAVP(9999, fV, 0)), 3009, avp(9999, 0)},
+		{"V bit with vendor 0", notification(vendorAVP(9999, fV|fM, 0)), 3009, avp(9999, fM)},
 
 		{"unknown AVP with M", notification(unknown), 5001, unknown},
 		{"unknown AVP with M in an answer", pullAnswer(unknown), 5001, unknown},
@@ -101,6 +101,10 @@ func faultyMessages() []faulty {
 
 		{"number of 3 bytes", notification(avp(278, fM, []byte{1, 2, 3})), 5014, avp(278, fM, []byte{1, 2, 3})},
 		{"number of 8 bytes", inProfile(avp(4512, fV|fM, u64(1))), 5014, avp(4512, fV|fM, u64(1))},
+		{"needed AVP without M", inProfile(avp(716, fV, u64(1))), 5014, avp(716, fV, u64(1))},
+		{"required AVP without M", request(session, avp(277, 0, u64(1))), 5014, avp(277, 0, u64(1))},
+		{"flags that a request needs, without M", frame(hR, pull, app, requestAVPs, aliceAVP, avp(4504, fV, u64(1))), 5014, avp(4504, fV, u64(1))},
+		{"member without M of features that are demanded", notification(avp(628, fV|fM, avp(630, fV, u64(1)))), 5014, avp(630, fV, u64(1))},
 		{"half a header", notification(u32(278)), 5014, num(278, 0, 0)},
 	}
 }
@@ -120,6 +124,45 @@ func TestFaultsGetTheirResultAndCulprit(t *testing.T) {
 			}
 			same(t, "E bit", c.result/1000 == 3, ans[4]&hE != 0)
 		})
+	}
+}
+
+// harmless are faulty AVPs that an answer can do without.
+func harmless() map[string][]byte {
+	return map[string][]byte{
+		"V bit with vendor 0":       vendorAVP(9999, fV, 0),
+		"short Origin-State-Id":     avp(278, 0, []byte{1}),
+		"empty features":            avp(628, fV),
+		"unreadable features":       avp(628, fV, u32(1)),
+		"32-bit load":               avp(650, 0, num(651, 0, 0), num(652, 0, 1)),
+		"load with a bad source":    avp(650, 0, num(651, 0, 0), avp(652, 0, u64(1)), str(649, 0, "a b")),
+		"32-bit vector":             avp(621, fM, num(622, 0, 1)),
+		"report without a type":     avp(623, 0, avp(624, 0, u64(1))),
+		"long member of a report":   avp(623, fM, avp(624, 0, u64(1)), num(626, 0, 0), avp(625, 0, u64(1))),
+		"long flags":                avp(4505, fV, u64(1)),
+		"Route-Record that is text": str(282, 0, "a b"),
+	}
+}
+
+func TestFaultyAVPThatWeCanDoWithoutIsDroppedAndCountedOnce(t *testing.T) {
+	report := avp(623, fM, avp(624, 0, u64(1)), num(626, 0, 0))
+	for name, bad := range harmless() {
+		want := mustDecode(t, pullAnswer(report))
+		want.IgnoredAVPs = 1
+		got := mustDecode(t, pullAnswer(bad, report))
+		got.ClearOptionalM = false
+		same(t, name, want, got)
+	}
+}
+
+func TestFailedAVPGivesItsCodeAndVendorInEitherKindOfAnswer(t *testing.T) {
+	for _, flags := range []byte{0, hE} {
+		m := mustDecode(t, frame(flags, pull, app, session, host, realm, num(268, fM, 5001),
+			avp(279, fM, num(4504, fV|fM, 1)), avp(279, fM, avp(4510, fV|fM))))
+		same(t, "Failed", []wire.AVP{
+			{Code: 4504, Vendor: mc.Vendor3GPP, Mandatory: true, Data: u32(1)}, {Code: 4510, Vendor: mc.Vendor3GPP, Mandatory: true},
+		}, m.Failed)
+		same(t, "name", "DPR-Flags", m.Failed[0].Name())
 	}
 }
 

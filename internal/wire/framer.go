@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -13,6 +14,22 @@ const (
 	firstBuffer = 4 << 10
 	busyBuffer  = 128 << 10
 )
+
+// skippedHead is how much is kept of a message that is skipped. The AVPs that say
+// whom it is about come before its data.
+const skippedHead = 16 << 10
+
+// SkippedError says that a message above [MaxMessageBytes] was read and thrown
+// away. The stream is still sound. See [Decoder.DecodeSkipped].
+type SkippedError struct {
+	Length int
+	head   []byte
+	left   int // bytes yet to be thrown away
+}
+
+func (e *SkippedError) Error() string {
+	return fmt.Sprintf("the message has %d bytes; the limit is %d", e.Length, MaxMessageBytes)
+}
 
 // FramingError says that the byte stream cannot be cut into messages any more,
 // so the link must be reset (RFC 6733 section 2.1).
@@ -37,7 +54,7 @@ func (e *FramingError) Error() string {
 func frameLength(b []byte) (int, error) {
 	n := int(binary.BigEndian.Uint32(b) & 0xffffff)
 	if b[0] != version || n < headerLen || n%4 != 0 || n > MaxMessageBytes {
-		return 0, &FramingError{Version: b[0], Length: n}
+		return n, &FramingError{Version: b[0], Length: n}
 	}
 	return n, nil
 }
@@ -47,8 +64,9 @@ func frameLength(b []byte) (int, error) {
 type Framer struct {
 	r          io.Reader
 	buf        []byte
-	start, end int   // buf[start:end] has arrived and has not been returned
-	err        error // came with those bytes
+	start, end int           // buf[start:end] has arrived and has not been returned
+	err        error         // came with those bytes
+	skipping   *SkippedError // the message that is being thrown away
 }
 
 // NewFramer returns a Framer that reads from r.
@@ -58,13 +76,20 @@ func NewFramer(r io.Reader) *Framer { return &Framer{r: r} }
 func (f *Framer) Buffered() int { return f.end - f.start }
 
 // Next returns the next message, which is valid until the following call. The
-// error is a [*FramingError], io.EOF between messages, io.ErrUnexpectedEOF within
-// one, or the reader's own. After a timeout Next may be called again.
+// error is a [*SkippedError], a [*FramingError], io.EOF between messages,
+// io.ErrUnexpectedEOF within one, or the reader's own. After a skipped message
+// or a timeout Next may be called again.
 func (f *Framer) Next() ([]byte, error) {
+	if f.skipping != nil {
+		return nil, f.skip()
+	}
 	if err := f.fill(4); err != nil {
 		return nil, err
 	}
 	n, err := frameLength(f.buf[f.start:])
+	if err != nil && f.buf[f.start] == version && n%4 == 0 && n > MaxMessageBytes {
+		return nil, f.beginSkip(n, err)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -75,12 +100,43 @@ func (f *Framer) Next() ([]byte, error) {
 	return f.buf[f.start-n : f.start : f.start], nil
 }
 
+// beginSkip skips a message of n bytes if its header is one of the application's.
+// Otherwise the length is likely to be garbage, and it returns unframed.
+func (f *Framer) beginSkip(n int, unframed error) error {
+	if err := f.fill(headerLen); err != nil {
+		return err
+	}
+	h := readHeader(f.buf[f.start:])
+	if def := h.Command.definition(); def == nil || def.application != AppMC || h.Application != AppMC {
+		return unframed
+	}
+	if err := f.fill(skippedHead); err != nil {
+		return err
+	}
+	f.skipping = &SkippedError{Length: n, head: bytes.Clone(f.buf[f.start : f.start+skippedHead]), left: n}
+	return f.skip()
+}
+
+// skip throws away the rest of the message that is being skipped.
+func (f *Framer) skip() error {
+	s := f.skipping
+	for s.left > 0 {
+		if err := f.fill(1); err != nil {
+			return err
+		}
+		n := min(s.left, f.Buffered())
+		f.start, s.left = f.start+n, s.left-n
+	}
+	f.skipping = nil
+	return s
+}
+
 // fill reads until need bytes are buffered.
 func (f *Framer) fill(need int) error {
 	for f.Buffered() < need {
 		if err := f.err; err != nil {
 			f.err = nil
-			if errors.Is(err, io.EOF) && f.Buffered() > 0 {
+			if errors.Is(err, io.EOF) && (f.Buffered() > 0 || f.skipping != nil) {
 				return io.ErrUnexpectedEOF
 			}
 			return err

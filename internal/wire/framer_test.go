@@ -74,13 +74,44 @@ func TestBadVersionOrLengthIsKnownFromFourBytes(t *testing.T) {
 		"\x01\x00\x00\x00": "claims 0 bytes",
 		"\x01\x00\x00\x10": "at least 20",
 		"\x01\x00\x00\x15": "multiple of 4",
-		"\x01\x40\x00\x04": "the limit is 4194304",
-		"\x01\xff\xff\xfc": "the limit is 4194304",
 	} {
 		_, err := wire.NewFramer(strings.NewReader(start)).Next()
 		if _, ok := errors.AsType[*wire.FramingError](err); !ok || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want a FramingError with %q", start, err, want)
 		}
+	}
+}
+
+// oversized returns a pull answer of n bytes.
+func oversized(n int) []byte {
+	return pullAnswer(avp(9999, 0, make([]byte, n-len(pullAnswer())-8)))
+}
+
+func TestOversizedMessageIsSkippedInLittleMemory(t *testing.T) {
+	stream := slices.Concat(sized(28), oversized(wire.MaxMessageBytes+4), sized(32))
+	for _, size := range []int{1001, 8 << 20} {
+		f := wire.NewFramer(&chunked{stream, size})
+		expectFrames(t, f, sized(28))
+		var err error
+		n := allocated(func() { _, err = f.Next() })
+		skipped, ok := errors.AsType[*wire.SkippedError](err)
+		if !ok || n > 512<<10 {
+			t.Fatalf("allocated %d bytes, and got %v", n, err)
+		}
+		var m wire.Message
+		same(t, "fault", "the message has 4194308 bytes; the limit is 4194304", new(wire.Decoder).DecodeSkipped(skipped, &m).Reason)
+		same(t, "what came before the excess", mustDecode(t, pullAnswer()), m)
+		expectFrames(t, f, sized(32))
+	}
+}
+
+func TestOversizedMessageThatIsCutShortOrNotOursEndsTheStream(t *testing.T) {
+	_, err := wire.NewFramer(bytes.NewReader(oversized(5 << 20)[:1<<20])).Next()
+	same(t, "cut short", true, errors.Is(err, io.ErrUnexpectedEOF))
+
+	_, err = wire.NewFramer(bytes.NewReader(sized(5 << 20)[:20])).Next()
+	if _, ok := errors.AsType[*wire.FramingError](err); !ok || !strings.Contains(err.Error(), "the limit is 4194304") {
+		t.Errorf("a watchdog of 5 MiB: %v", err)
 	}
 }
 

@@ -19,6 +19,9 @@ func addMessages(f *testing.F) {
 	for _, s := range specimens() {
 		f.Add(s.bytes)
 	}
+	for _, bad := range harmless() {
+		f.Add(pullAnswer(bad))
+	}
 	for _, c := range faultyMessages() {
 		if len(c.bytes) < 1<<10 { // large seeds slow the fuzzer down
 			f.Add(c.bytes)
@@ -53,8 +56,10 @@ func FuzzFramer(f *testing.F) {
 			switch {
 			case len(rest) == 0:
 				right = errors.Is(err, io.EOF)
-			case len(rest) >= 4 && (rest[0] != 1 || n < 20 || n%4 != 0 || n > 4<<20):
+			case len(rest) >= 4 && (rest[0] != 1 || n < 20 || n%4 != 0):
 				_, right = errors.AsType[*wire.FramingError](err)
+			case n > 4<<20:
+				right = err != nil // skipped or refused, as its header decides
 			case n > len(rest):
 				right = errors.Is(err, io.ErrUnexpectedEOF)
 			case err == nil && bytes.Equal(got, rest[:n]):
@@ -136,7 +141,7 @@ func FuzzAgainstGoDiameter(f *testing.F) {
 		if fault != nil || m.Application != 0 && m.Application != app {
 			return // go-diameter has no types for an error answer of another application
 		}
-		if theirs, err := goDiameterReads(b, dictionary); err == nil {
+		if theirs, err := goDiameterReads(b, dictionary); err == nil && m.IgnoredAVPs == 0 {
 			agree(t, m, theirs)
 		}
 		// go-diameter judges what we only carry.

@@ -75,6 +75,8 @@ var noMembers = members()
 //     (RFC 7683 section 5.2.1.3) and Failed-AVP (as in RFC 3588).
 //   - An answer may lack Auth-Session-State, and a capabilities answer all but its
 //     result and origin: refusing those would only hide what the peer had to say.
+//   - A base message may have Session-Id and Proxy-Info, so that they can be echoed
+//     (RFC 6733 section 6.2).
 var (
 	origin      = []rule{one(originHost), one(originRealm)}
 	result      = []rule{optional(resultCode), optional(experimentalResult)}
@@ -88,13 +90,16 @@ var (
 	path        = []rule{few(proxyInfo), {routeRecord, false, 2 * maxFew}}
 	requestTail = slices.Concat(extensions, path)
 	answerTail  = slices.Concat(extensions, diagnosis, path)
-	baseAnswer  = slices.Concat(result, origin, diagnosis, extensions)
+	baseHead    = []rule{optional(sessionID)}
+	baseTail    = slices.Concat(extensions, []rule{few(proxyInfo)})
+	baseAnswer  = slices.Concat(baseHead, result, origin, diagnosis, baseTail)
 )
 
 func capabilities(required bool) []rule {
 	return []rule{
 		{hostIPAddress, required, maxMany}, {vendorID, required, 1}, {productName, required, 1},
-		many(supportedVendorID), many(authApplicationID), many(acctApplicationID), many(vendorSpecificApplicationID),
+		many(supportedVendorID), few(inbandSecurityID),
+		many(authApplicationID), many(acctApplicationID), many(vendorSpecificApplicationID),
 	}
 }
 
@@ -131,11 +136,11 @@ var commands = [...]command{
 	},
 	{
 		CapabilitiesExchange, AppBase, "Capabilities-Exchange", "CE",
-		newGrammar(origin, capabilities(true), extensions),
-		newGrammar(result, origin, capabilities(false), diagnosis, extensions),
+		newGrammar(baseHead, origin, capabilities(true), baseTail),
+		newGrammar(baseHead, result, origin, capabilities(false), diagnosis, baseTail),
 	},
-	{DeviceWatchdog, AppBase, "Device-Watchdog", "DW", newGrammar(origin, extensions), newGrammar(baseAnswer)},
-	{DisconnectPeer, AppBase, "Disconnect-Peer", "DP", newGrammar(origin, []rule{one(disconnectCause)}, extensions), newGrammar(baseAnswer)},
+	{DeviceWatchdog, AppBase, "Device-Watchdog", "DW", newGrammar(baseHead, origin, baseTail), newGrammar(baseAnswer)},
+	{DisconnectPeer, AppBase, "Disconnect-Peer", "DP", newGrammar(baseHead, origin, []rule{one(disconnectCause)}, baseTail), newGrammar(baseAnswer)},
 }
 
 var (

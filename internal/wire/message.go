@@ -92,6 +92,10 @@ type Message struct {
 	// Other holds the top-level AVPs that the command's grammar does not name, for
 	// an agent to pass on.
 	Other []AVP
+
+	// IgnoredAVPs counts the top-level AVPs that were received with a fault which
+	// costs nothing: what is faulty has no M bit, and we can do without it.
+	IgnoredAVPs int
 }
 
 // AVP is an attribute left undecoded.
@@ -179,10 +183,16 @@ type Capabilities struct {
 	// Applications are the ids from every place where they may stand. AppMC is
 	// sent inside Vendor-Specific-Application-Id (TS 29.283 7.1.7).
 	Applications []uint32
+	// InbandSecurity holds each Inband-Security-Id. None means [NoInbandSecurity].
+	InbandSecurity []uint32
 	// BadAddresses counts the Host-IP-Address AVPs that were received and could
 	// not be read. We have no use for the addresses, so that is no fault.
 	BadAddresses int
 }
+
+// NoInbandSecurity is the Inband-Security-Id of a link that does not start TLS
+// after its capabilities exchange (RFC 6733 section 6.10).
+const NoInbandSecurity uint32 = 0
 
 // DisconnectCause is Disconnect-Cause (RFC 6733 section 5.4.3).
 type DisconnectCause uint32

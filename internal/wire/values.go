@@ -113,19 +113,25 @@ func (w *walk) dataID() (id DataIdentification) {
 	return id
 }
 
+// data leaves an unknown kind of data in a request to the application, which has
+// a result of its own for it (TS 29.283 6.2.2.3 and 6.2.3.3).
 func (w *walk) data(m *Message) {
-	for g := w.members(); g.next(); {
+	g := w.members()
+	for g.anyData = m.Request; g.next(); {
 		if g.kind == profileData {
 			g.profile(m)
-		} else {
-			m.UnknownData = true
+			continue
+		}
+		m.UnknownData = true
+		if w.Mandatory && g.Mandatory && kindOf(g.Vendor, g.Code) == anyAVP {
+			m.UnknownDataMandatory = true
 		}
 	}
 }
 
 func (w *walk) profile(m *Message) {
 	if len(m.Profiles) == maxMany { // counted here because Data may repeat too
-		w.tooMany()
+		w.overLimit()
 		return
 	}
 	var p ProfileData
@@ -147,7 +153,7 @@ func (w *walk) profile(m *Message) {
 	m.Profiles = append(m.Profiles, p)
 }
 
-func (w *walk) features() Features {
+func (w *walk) features(m *Message) {
 	f := Features{Mandatory: w.Mandatory}
 	for g := w.members(); g.next(); {
 		switch g.kind {
@@ -159,22 +165,26 @@ func (w *walk) features() Features {
 			f.List = g.uint32()
 		}
 	}
-	return f
+	if !w.d.spoilt || f.Mandatory {
+		m.Features = append(m.Features, f)
+	}
 }
 
 func (w *walk) overloadFeatures(o *Overload) {
-	o.Supported = true
+	var vector uint64
 	for g := w.members(); g.next(); {
 		if g.kind == ocFeatureVector {
-			o.Vector = g.uint64()
+			vector = g.uint64()
 		}
+	}
+	if !w.d.spoilt {
+		o.Supported, o.Vector = true, vector
 	}
 }
 
 // overloadReport drops a report that is faulty or of an unknown type.
 func (w *walk) overloadReport(o *Overload) {
 	var r OverloadReport
-	before := w.d.faults
 	for g := w.members(); g.next(); {
 		switch g.kind {
 		case ocSequenceNumber:
@@ -191,12 +201,12 @@ func (w *walk) overloadReport(o *Overload) {
 			r.SourceID = g.identity()
 		}
 	}
-	if w.d.faults == before && r.Type <= PeerReport {
+	if !w.d.spoilt && r.Type <= PeerReport {
 		o.Reports = append(o.Reports, r)
 	}
 }
 
-// load drops a report that lacks its type or value: 0 would read as saturated.
+// load drops a report that is faulty, or lacks its type or value: 0 would read as saturated.
 func (w *walk) load(m *Message) {
 	var l Load
 	var hasType, hasValue bool
@@ -210,7 +220,7 @@ func (w *walk) load(m *Message) {
 			l.SourceID = g.identity()
 		}
 	}
-	if hasType && hasValue {
+	if hasType && hasValue && !w.d.spoilt {
 		m.Loads = append(m.Loads, l)
 	}
 }
@@ -263,6 +273,8 @@ func (w *walk) capability(c *Capabilities) {
 		c.Product = w.prose()
 	case supportedVendorID:
 		c.SupportedVendors = append(c.SupportedVendors, w.uint32())
+	case inbandSecurityID:
+		c.InbandSecurity = append(c.InbandSecurity, w.uint32())
 	case authApplicationID, acctApplicationID:
 		w.application(c)
 	case vendorSpecificApplicationID:
@@ -276,7 +288,7 @@ func (w *walk) capability(c *Capabilities) {
 
 func (w *walk) application(c *Capabilities) {
 	if len(c.Applications) == maxMany {
-		w.tooMany()
+		w.overLimit()
 		return
 	}
 	c.Applications = append(c.Applications, w.uint32())
@@ -295,7 +307,7 @@ func (w *walk) other(m *Message) {
 	switch {
 	case kindOf(w.Vendor, w.Code) == vendorSpecificApplicationID: // ignored, and never sent (TS 29.283 7.2.2)
 	case len(m.Other) == maxMany:
-		w.tooMany()
+		w.overLimit()
 	default:
 		m.Other = append(m.Other, w.clone())
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -74,13 +75,41 @@ type walk struct {
 	rest    []byte
 	depth   int  // how many groups enclose these AVPs
 	strict  bool // an unknown AVP with the M bit is a fault
+	anyData bool // but not among these AVPs, which the application judges
+	leeway  leeway
 	seen    [kinds]uint16
+}
+
+// leeway says which faults among a group's members are ignored, besides those in
+// a member that we can do without and that has no M bit.
+type leeway uint8
+
+const (
+	noLeeway        leeway = iota
+	membersWithoutM        // we can do without the group, though it has the M bit
+	allMembers             // we can do without the group, and it has no M bit
+)
+
+// ignorable reports whether a fault in the current AVP costs only that AVP, or the
+// group that it is in. A receiver may ignore an AVP without the M bit (RFC 6733 4.1).
+func (w *walk) ignorable() bool {
+	if w.leeway == allMembers || w.Mandatory {
+		return w.leeway == allMembers
+	}
+	return w.leeway == membersWithoutM || w.grammar.max[w.kind] == 0 ||
+		w.kind.dispensable() && !slices.Contains(w.grammar.required, w.kind)
 }
 
 // members returns a walk through the current AVP, which is grouped. Unknown
 // members of a group without the M bit may be ignored (RFC 6733 section 4.4).
 func (w *walk) members() walk {
-	return walk{d: w.d, grammar: groups[w.kind], rest: w.Data, depth: w.depth + 1, strict: w.strict && w.Mandatory}
+	leeway := w.leeway
+	if w.ignorable() {
+		leeway = allMembers
+	} else if w.kind.advisory() {
+		leeway = membersWithoutM
+	}
+	return walk{d: w.d, grammar: groups[w.kind], rest: w.Data, depth: w.depth + 1, strict: w.strict && w.Mandatory, leeway: leeway}
 }
 
 // next moves to the next AVP that is sound, so that a number has the right size.
@@ -88,9 +117,12 @@ func (w *walk) members() walk {
 // next checks that nothing required was missing.
 func (w *walk) next() bool {
 	for len(w.rest) > 0 {
+		if w.depth == 0 {
+			w.d.spoilt = false
+		}
 		var ok bool
 		if w.rest, ok = w.cut(w.rest); !ok {
-			w.d.fail(mc.ResultInvalidAVPLength, w.blank(), "has an impossible length")
+			w.failGroup(mc.ResultInvalidAVPLength, w.blank(), "has an impossible length")
 			break
 		}
 		if w.accept() {
@@ -99,7 +131,7 @@ func (w *walk) next() bool {
 	}
 	for _, k := range w.grammar.required {
 		if w.seen[k] == 0 {
-			w.d.missing(k)
+			w.failGroup(mc.ResultMissingAVP, k.empty().blank(), "is missing")
 		}
 	}
 	return false
@@ -116,7 +148,7 @@ func (w *walk) accept() bool {
 		w.stray()
 		return true
 	case w.seen[w.kind] == most:
-		w.tooMany()
+		w.fail(mc.ResultAVPOccursTooManyTimes, "occurs too many times")
 	default:
 		w.seen[w.kind]++
 		return true
@@ -127,7 +159,7 @@ func (w *walk) accept() bool {
 // stray checks an AVP that only "*[ AVP ]" allows.
 func (w *walk) stray() {
 	switch {
-	case w.kind == anyAVP && w.Mandatory && w.strict:
+	case w.kind == anyAVP && w.Mandatory && w.strict && !w.anyData:
 		w.fail(mc.ResultAVPUnsupported, "is unknown and has the M bit")
 	case groups[w.kind] == nil || w.kind == failedAVP:
 	case w.depth == MaxDepth:
@@ -147,9 +179,34 @@ func (w *walk) skip() {
 	}
 }
 
-func (w *walk) fail(r mc.Result, problem string) { w.d.fail(r, w.AVP, problem) }
+// fail reports a fault in the current AVP.
+func (w *walk) fail(r mc.Result, problem string) {
+	if w.ignorable() {
+		w.d.ignore()
+	} else {
+		w.d.fail(r, w.AVP, problem)
+	}
+}
 
-func (w *walk) tooMany() { w.fail(mc.ResultAVPOccursTooManyTimes, "occurs too many times") }
+// failGroup reports a fault in the group, or the message, that is being walked.
+func (w *walk) failGroup(r mc.Result, culprit AVP, problem string) {
+	if w.leeway == allMembers {
+		w.d.ignore()
+	} else {
+		w.d.fail(r, culprit, problem)
+	}
+}
+
+// overLimit reports that the message has more of the current AVP than we keep.
+func (w *walk) overLimit() { w.d.fail(mc.ResultAVPOccursTooManyTimes, w.AVP, "occurs too many times") }
+
+// ignore counts the current top-level AVP as faulty, once however many faults it has.
+func (d *Decoder) ignore() {
+	if !d.spoilt {
+		d.ignored++
+	}
+	d.spoilt = true
+}
 
 func (d *Decoder) missing(k kind) {
 	d.fail(mc.ResultMissingAVP, k.empty().blank(), "is missing")
@@ -158,6 +215,7 @@ func (d *Decoder) missing(k kind) {
 // fail keeps the first fault, the only one to be reported (RFC 6733 section 7).
 func (d *Decoder) fail(r mc.Result, culprit AVP, problem string) {
 	d.faults++
+	d.spoilt = true
 	if d.fault != nil {
 		return
 	}

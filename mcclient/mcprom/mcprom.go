@@ -127,6 +127,7 @@ func metrics() []metric {
 
 		{name: "answers_total", help: "Answers by peer and result.", labels: []string{"peer", "result"}, read: answers},
 		{name: "timeouts_total", help: "Requests that got no answer in time.", labels: []string{"peer"}, read: timeouts},
+		{name: "ignored_avps_total", help: "Faulty AVPs without the M bit that were ignored.", labels: []string{"peer"}, read: ignoredAVPs},
 		{name: "shed_total", help: "Requests shed, by DRMP level; 0 is the highest.", labels: []string{"priority"}, read: shed},
 		one("overload_reports", "Overload reports in force.", func(s *scrape) int { return len(s.Overload) }),
 		one("redirects_total", "Answers that redirected.", func(s *scrape) uint64 { return s.Redirects }),
@@ -166,6 +167,12 @@ func answers(s *scrape, emit emit) {
 func timeouts(s *scrape, emit emit) {
 	for _, p := range s.Peers {
 		emit(float64(p.Timeouts), p.Peer)
+	}
+}
+
+func ignoredAVPs(s *scrape, emit emit) {
+	for _, p := range s.Peers {
+		emit(float64(p.IgnoredAVPs), p.Peer)
 	}
 }
 

@@ -71,7 +71,7 @@ func (l *link) start() {
 			Host: cfg.OriginHost, Realm: cfg.OriginRealm, StateID: l.d.stateID, IDs: l.d.ids,
 			Watchdog: cfg.Watchdog, Timeout: cfg.RequestTimeout, MaxInFlight: cfg.MaxInFlight,
 			DefaultPriority: cfg.DefaultPriority, EmergencyPriority: cfg.EmergencyPriority,
-			OmitPriority: cfg.OmitPriority, Handler: l, Tap: cfg.Tap,
+			OmitPriority: cfg.OmitPriority, Handler: l, Tap: cfg.Tap, IgnoredAVPs: &l.counters.ignoredAVPs,
 		},
 		Name:       l.name,
 		ExpectHost: expectedHost(l.uri),

@@ -44,10 +44,11 @@ type PeerStats struct {
 	Peer string // its URI
 	// Latency counts answers in the first bucket whose bound they are within. The
 	// last is for those beyond every bound.
-	Latency    [LatencyBuckets + 1]uint64
-	LatencySum time.Duration
-	Results    map[mc.Result]uint64
-	Timeouts   uint64
+	Latency     [LatencyBuckets + 1]uint64
+	LatencySum  time.Duration
+	Results     map[mc.Result]uint64
+	Timeouts    uint64
+	IgnoredAVPs uint64
 }
 
 type counters struct {
@@ -59,7 +60,7 @@ type counters struct {
 }
 
 type peerCounters struct {
-	timeouts atomic.Uint64
+	timeouts, ignoredAVPs atomic.Uint64
 
 	mu    sync.Mutex
 	stats PeerStats
@@ -97,7 +98,7 @@ func (p *peerCounters) read() PeerStats {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	s := p.stats
-	s.Results, s.Timeouts = maps.Clone(s.Results), p.timeouts.Load()
+	s.Results, s.Timeouts, s.IgnoredAVPs = maps.Clone(s.Results), p.timeouts.Load(), p.ignoredAVPs.Load()
 	return s
 }
 
