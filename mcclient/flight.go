@@ -49,6 +49,7 @@ type flight struct {
 	wanted   [1]wire.DataIdentification
 	profiles [1]mc.Profile
 	attempts []Attempt // kept only for a trace
+	omitted  omissions
 
 	mu      sync.Mutex        // keeps a late Promote from a request that is in new hands
 	request *dispatch.Request // nil once done
@@ -102,6 +103,7 @@ func (f *flight) tellCache(o *dispatch.Outcome) {
 		out.Err = outcomeError(o, err)
 	} else {
 		out.Profiles, out.Unnamed = profiles(f.profiles[:0], ans.Profiles)
+		f.omitted = omissionsOf(ans.Profiles)
 		if denied.Load() != nil {
 			denied.Store(nil)
 		}

@@ -11,7 +11,6 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
 )
 
 // maxModifyTries bounds the rounds of one Modify.
@@ -25,10 +24,16 @@ type Update struct {
 	// Profiles are the new documents. The Sequence of each is that of the version
 	// it replaces, as it was read; the client works out the next. If the database
 	// has moved on, the update fails with [ErrOutOfSync]. A Sequence of 0 replaces
-	// whatever version a pull then finds.
+	// whatever version a pull then finds, unless ExactSequence is set.
+	//
+	// A profile that came without User-Data-Id has DataID 0. If the database does
+	// not know that id, and the user has one profile, it is written without an id.
 	Profiles []mc.Profile
 	// Atomic asks the database to store all of the profiles or none.
 	Atomic bool
+	// ExactSequence makes a Sequence of 0 mean the version that is stored with
+	// Sequence-Number 0, so that a change since it was read gives [ErrOutOfSync].
+	ExactSequence bool
 }
 
 // PartialError says that the database stored only some of an update's profiles.
@@ -49,6 +54,18 @@ func (e *PartialError) Error() string {
 // lost, the update is not sent again, and the error is [ErrOutcomeUnknown]: read
 // the profile to find out. One that never left gives [ErrNotSent].
 func (c *Client) Update(ctx context.Context, u mc.User, update Update) (stored []mc.Profile, err error) {
+	return c.update(ctx, u, update, withDataID)
+}
+
+// naming says whether an update names its profiles.
+type naming bool
+
+const (
+	withDataID    naming = true
+	withoutDataID naming = false // the user's sole profile needs none (TS 29.283 6.2.2.2)
+)
+
+func (c *Client) update(ctx context.Context, u mc.User, update Update, how naming) (stored []mc.Profile, err error) {
 	err = c.call(ctx, "update", u, func(ask cache.Ask) error {
 		key, err := u.Normalize()
 		if err != nil {
@@ -57,12 +74,25 @@ func (c *Client) Update(ctx context.Context, u mc.User, update Update) (stored [
 		if err := update.check(); err != nil {
 			return fmt.Errorf("%w: %w", ErrInvalidUpdate, err)
 		}
-		next, err := c.number(ctx, u, update.Profiles, ask)
-		if err != nil {
-			return unsent(err)
+		var current pulled
+		if update.needsNumbers() {
+			if current, err = c.pullForUpdate(ctx, u, ask); err != nil {
+				return unsent(err)
+			}
+			if current.soleWithoutID() && update.soleDataIDZero() {
+				how = withoutDataID
+			}
 		}
-		stored, err = c.write(ctx, key, u, next, update.Atomic, ask)
-		return err
+		next := Update{Profiles: current.number(update.Profiles), Atomic: update.Atomic}
+		w := c.write(ctx, key, u, next, how, ask)
+		if w.idRefused {
+			// If this pull fails, the refusal stands.
+			if current, err := c.pullForUpdate(ctx, u, ask); err == nil && current.soleWithoutID() {
+				w = c.write(ctx, key, u, next, withoutDataID, ask)
+			}
+		}
+		stored = w.stored
+		return w.err
 	})
 	return stored, err
 }
@@ -76,22 +106,23 @@ func (c *Client) Modify(ctx context.Context, u mc.User, dataID uint32, edit func
 		return mc.Profile{}, c.fail("update", u, fmt.Errorf("%w: the edit function is nil", ErrInvalidUpdate))
 	}
 	for try := 0; ; try++ {
-		p, err := c.FetchProfile(ctx, u, dataID)
+		p, err := c.readForModify(ctx, u, dataID)
 		if err != nil {
 			err = unsent(err)
 		} else {
 			var xml string
-			if xml, err = edit(p); err != nil {
+			if xml, err = edit(p.Profile); err != nil {
 				return mc.Profile{}, err
 			}
 			if xml == p.XML {
-				return p, nil
+				return p.Profile, nil
 			}
-			if p.Sequence == 0 {
+			if p.Sequence == 0 && p.omitted.sequence {
 				return mc.Profile{}, c.fail("update", u, fmt.Errorf("%w: the database gives no Sequence-Number, so a conflict could not be detected", ErrInvalidUpdate))
 			}
 			var stored []mc.Profile
-			if stored, err = c.Update(ctx, u, Update{Profiles: []mc.Profile{{DataID: dataID, Sequence: p.Sequence, XML: xml}}}); err == nil {
+			update := Update{Profiles: []mc.Profile{{DataID: dataID, Sequence: p.Sequence, XML: xml}}, ExactSequence: true}
+			if stored, err = c.update(ctx, u, update, p.how); err == nil {
 				return stored[0], nil
 			}
 		}
@@ -135,130 +166,10 @@ func (u Update) check() error {
 	return nil
 }
 
-// number returns the profiles with the numbers that they will have once stored.
-func (c *Client) number(ctx context.Context, u mc.User, profiles []mc.Profile, ask cache.Ask) ([]mc.Profile, error) {
-	var current View
-	next := slices.Clone(profiles)
-	for i, p := range next {
-		if p.Sequence == 0 && current.Len() == 0 {
-			var err error
-			if current, err = c.cache.Fetch(ctx, u, ask); err != nil {
-				return nil, err
-			}
-		}
-		was, ok := current.Profile(p.DataID)
-		if !ok && current.Len() == 1 {
-			was, ok = current.Profile(0) // the answer may lack User-Data-Id
-		}
-		if ok && p.Sequence == 0 {
-			p.Sequence = was.Sequence
-		}
-		next[i].Sequence = mc.NextSequence(p.Sequence)
-	}
-	return next, nil
+// needsNumbers reports whether a pull must find the versions to replace.
+func (u Update) needsNumbers() bool {
+	return !u.ExactSequence && slices.ContainsFunc(u.Profiles, func(p mc.Profile) bool { return p.Sequence == 0 })
 }
 
-// write sends one Data-Update-Request and waits for its outcome.
-func (c *Client) write(ctx context.Context, key, u mc.User, profiles []mc.Profile, atomic bool, ask cache.Ask) ([]mc.Profile, error) {
-	if err := ctx.Err(); err != nil {
-		return nil, unsent(err)
-	}
-	w := &write{client: c, profiles: profiles, done: make(chan struct{})}
-	origin := c.cache.Origin(key)
-	if ask.Realm != "" {
-		origin.AskedRealm = ask.Realm
-	}
-	r := &w.request
-	c.address(r, key, origin)
-	r.Owner = w
-	r.Message.Command, r.Message.User, r.Message.Priority, r.Message.Flag = wire.DataUpdate, u, ask.Priority, atomic
-	for _, p := range profiles {
-		r.Message.Profiles = append(r.Message.Profiles, wire.Full(p))
-	}
-	w.key = key
-	c.dispatcher.Send(r)
-
-	select {
-	case <-w.done:
-		if ask.Waited != nil {
-			ask.Waited(&flight{attempts: w.attempts})
-		}
-		return w.stored, w.err
-	case <-ctx.Done():
-		if c.dispatcher.Cancel(r) {
-			return nil, unsent(ctx.Err())
-		}
-		c.cache.MayHaveWritten(key)
-		return nil, &Error{Err: ctx.Err(), fate: ErrOutcomeUnknown}
-	}
-}
-
-// write is one Data-Update on its way.
-type write struct {
-	client   *Client
-	request  dispatch.Request
-	key      mc.User
-	profiles []mc.Profile
-
-	done     chan struct{}
-	attempts []Attempt
-	stored   []mc.Profile
-	err      error
-}
-
-func (w *write) Sending() {}
-
-// Done tells the cache before it wakes the caller, so the next read shows the write.
-func (w *write) Done(o *dispatch.Outcome) {
-	defer close(w.done)
-	w.attempts = attempts(o.Attempts)
-	c, ans := w.client.cache, o.Answer
-	var err *Error
-	switch {
-	case ans == nil || !ans.Result.Success():
-		err = outcomeError(o, nil)
-	case ans.Result != mc.ResultLimitedSuccess:
-		w.stored = w.profiles
-	default:
-		partial := w.split(ans.Profiles)
-		err = outcomeError(o, partial)
-		if w.stored = partial.Stored; len(partial.Failed) == 0 || slices.ContainsFunc(ans.Profiles, w.foreign) {
-			err, w.stored = outcomeError(o, nil), nil
-			err.fate = ErrOutcomeUnknown // it does not say which ones failed
-		}
-	}
-
-	if len(w.stored) > 0 {
-		c.Wrote(&cache.Notification{User: w.key, Host: ans.OriginHost, StateID: ans.OriginStateID, Profiles: w.stored})
-	}
-	if err == nil {
-		return
-	}
-	if o.Unanswered {
-		err.fate = ErrOutcomeUnknown
-	}
-	switch w.err = err; {
-	case errors.Is(err, ErrOutcomeUnknown):
-		c.MayHaveWritten(w.key)
-	case errors.Is(err, ErrOutOfSync), errors.Is(err, ErrUserUnknown), errors.Is(err, ErrUnknownData), err.Result.Success():
-		c.DoubtUser(w.key, cache.DoubtUpdate) // what we have may be what misled the caller
-	}
-}
-
-// foreign reports whether an answer's failed data cannot be matched to a profile.
-func (w *write) foreign(failed wire.ProfileData) bool {
-	return !failed.HasDataID || !slices.ContainsFunc(w.profiles, func(p mc.Profile) bool { return p.DataID == failed.DataID })
-}
-
-// split sorts the profiles by whether the answer names them as failed.
-func (w *write) split(failed []wire.ProfileData) *PartialError {
-	partial := new(PartialError)
-	for _, p := range w.profiles {
-		if slices.ContainsFunc(failed, func(f wire.ProfileData) bool { return f.HasDataID && f.DataID == p.DataID }) {
-			partial.Failed = append(partial.Failed, p.DataID)
-		} else {
-			partial.Stored = append(partial.Stored, p)
-		}
-	}
-	return partial
-}
+// soleDataIDZero reports whether the update may be of a profile that came without User-Data-Id.
+func (u Update) soleDataIDZero() bool { return len(u.Profiles) == 1 && u.Profiles[0].DataID == 0 }
