@@ -8,11 +8,30 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// batch bounds the work done under the lock at once, so that an emergency's miss
-// never waits for a sweep of a million users.
+// batch bounds the work of one event, so that an emergency's miss never waits for
+// a sweep of a million users.
 const batch = 128
 
-const never = instant(math.MaxInt64)
+// alarm wakes the background goroutine. Its methods need Cache.mu.
+type alarm struct {
+	at   instant // when it will wake unasked
+	bell chan struct{}
+}
+
+func (a *alarm) ring() {
+	select {
+	case a.bell <- struct{}{}:
+	default:
+	}
+}
+
+// setBy makes it wake no later than the given time.
+func (a *alarm) setBy(at instant) {
+	if at < a.at {
+		a.at = at
+		a.ring()
+	}
+}
 
 // run does the work that nobody asks for: it spreads doubt, sends the pulls that
 // are due, and keeps the cache within its budget.
@@ -23,140 +42,103 @@ func (c *Cache) run() {
 	if r := c.cfg.ResyncRate; r > 0 && !math.IsInf(r, 0) {
 		pace = rate.NewLimiter(rate.Limit(r), int(min(max(r/50, 1), batch)))
 	}
-	alarm := time.NewTimer(never)
-	defer alarm.Stop()
+	timer := time.NewTimer(never)
+	defer timer.Stop()
 
-	var pulls []*Pull
 	for {
 		linkOpen := c.puller.Ready()
-		c.mu.Lock()
-		if c.closed {
-			c.mu.Unlock()
+		ev := c.begin()
+		if ev.closed {
+			ev.commit()
 			return
 		}
-		c.schedule.wakeAt = 0
-		now := c.now()
-		next := c.sweep(now)
+		next := ev.sweep()
 		if linkOpen {
-			var at instant
-			pulls, at = c.duePulls(pulls, now, pace)
-			next = min(next, at)
+			next = min(next, ev.pullDue(pace))
 		}
-		c.schedule.wakeAt = next
-		c.mu.Unlock()
+		ev.alarm.at = next
+		ev.commit()
 
-		for _, p := range pulls {
-			p.flight.Start()
-		}
-		clear(pulls)
-		pulls = pulls[:0]
-		if c.balance() || next <= now {
+		if c.balance() || next <= ev.now {
 			runtime.Gosched()
 			continue
 		}
-		alarm.Reset(next - c.now())
+		timer.Reset(next - c.clock())
 		select {
-		case <-alarm.C:
-		case <-c.wake:
+		case <-timer.C:
+		case <-c.alarm.bell:
 		case <-c.closing:
 		}
 	}
 }
 
-// poke makes the background goroutine look again.
-func (c *Cache) poke() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
-}
-
-// wakeBy makes it look again no later than the given time.
-func (c *Cache) wakeBy(at instant) {
-	if at < c.schedule.wakeAt {
-		c.schedule.wakeAt = at
-		c.poke()
-	}
-}
-
 // sweep does one batch of what time and doubt have made due, and returns when
 // there will be more.
-func (c *Cache) sweep(now instant) (next instant) {
-	work := 0
-	for _, s := range c.sources {
+func (ev event) sweep() (next instant) {
+	next, work := never, 0
+	for _, db := range ev.databases.byHost {
 		for _, unsubscribed := range [...]bool{false, true} {
-			for l := s.trustedList(unsubscribed); l.head != nil && work < batch; work++ {
-				e := l.head
-				if !e.trusted() {
-					c.inheritDoubt(e)
-					continue
-				}
-				if now < e.since+c.lifetime(unsubscribed) {
+			trusted, lifetime := db.trustedList(unsubscribed), ev.cfg.lifetime(unsubscribed)
+			for e := trusted.First(); e != nil && work < batch; e, work = trusted.First(), work+1 {
+				if e.trusted() && ev.now < e.since+lifetime {
+					next = min(next, e.since+lifetime)
 					break
 				}
-				c.distrust(e, DoubtOverdue)
-				c.plan(e)
+				ev.inheritDoubt(e)
+				ev.markStale(e, DoubtOverdue)
 			}
 		}
 	}
-	timers := &c.schedule.timers
-	for ; len(*timers) > 0 && (*timers)[0].due <= now && work < batch; work++ {
-		c.plan((*timers)[0].entry)
+	for ; ev.schedule.next() <= ev.now && work < batch; work++ {
+		ev.schedule.put(ev.schedule.timers[0].entry, ev.now)
 	}
 	if work == batch {
-		return now
+		return ev.now
 	}
-	if c.index.sweeping.Load() { // every store would cost the readers a cache miss
-		c.index.sweeping.Store(false)
+	if ev.index.sweeping.Load() { // every store would cost the readers a cache miss
+		ev.index.sweeping.Store(false)
 	}
-
-	next = never
-	if len(*timers) > 0 {
-		next = (*timers)[0].due
-	}
-	for _, s := range c.sources {
-		for _, unsubscribed := range [...]bool{false, true} {
-			if e := s.trustedList(unsubscribed).head; e != nil {
-				next = min(next, e.since+c.lifetime(unsubscribed))
-			}
-		}
-	}
-	return next
+	return min(next, ev.schedule.next())
 }
 
-// duePulls appends the background pulls that may start now, and returns when
-// more may. Databases take turns, so that one that is down holds up no other.
-func (c *Cache) duePulls(pulls []*Pull, now instant, pace *rate.Limiter) (_ []*Pull, next instant) {
-	wall := c.epoch.Add(now)
+// pullDue makes the background pulls that may start now, and returns when more
+// may. Databases take turns, so that one that is down holds up no other.
+func (ev event) pullDue(pace *rate.Limiter) (next instant) {
+	next, now := never, ev.wall(ev.now)
 	for class := urgent; class < classes; {
 		found := false
-		for _, s := range c.sources {
-			e := s.queues[class].head
-			if e == nil || !s.mayPull(now) {
+		for _, db := range ev.databases.byHost {
+			e := db.queues[class].First()
+			if e == nil {
 				continue
 			}
-			if len(pulls) == batch {
-				return pulls, now
+			switch limit, from := db.health.Background(); {
+			case from.After(now):
+				next = min(next, ev.now+from.Sub(now))
+			case db.background >= limit:
+			case len(ev.starting) == batch:
+				return ev.now
+			case !pace.AllowN(now, 1):
+				seconds := (1 - pace.TokensAt(now)) / float64(pace.Limit())
+				return ev.now + max(time.Duration(min(seconds, 3600)*float64(time.Second)), time.Millisecond)
+			default:
+				ev.newPull(e, true, part{}, Ask{Priority: ev.cfg.BackgroundPriority}).background = db
+				db.background++
+				ev.stats.BackgroundPulls++
+				found = true
 			}
-			if !pace.AllowN(wall, 1) {
-				seconds := (1 - pace.TokensAt(wall)) / float64(pace.Limit())
-				return pulls, now + max(time.Duration(min(seconds, 3600)*float64(time.Second)), time.Millisecond)
-			}
-			p := c.newPull(e, true, part{}, Ask{Priority: c.cfg.BackgroundPriority})
-			p.background = s
-			s.background++
-			c.stats.BackgroundPulls++
-			pulls, found = append(pulls, p), true
 		}
 		if !found {
 			class++
 		}
 	}
-	next = never
-	for _, s := range c.sources {
-		if s.backlog() && s.notBefore > now {
-			next = min(next, s.notBefore)
-		}
+	return next
+}
+
+func (ev event) backgroundDone(db *database) {
+	// Waking once for many pulls keeps a large resync cheap.
+	db.background--
+	if limit, _ := db.health.Background(); db.backlog() && db.background <= limit/2 {
+		ev.alarm.ring()
 	}
-	return pulls, next
 }

@@ -17,25 +17,34 @@ const (
 	// probeKey is offered to ristretto, at no cost, to make it evict.
 	probeKey  = 0
 	maxProbes = 64
+	// missWeight is how many hits a miss counts as, so that the users of a new
+	// shift soon outweigh those of the old.
+	missWeight = 4
 )
 
 // budget keeps the cache within MaxBytes. ristretto chooses which unheld users
 // stay, but holds only their hashes: it loses and reorders writes, so it may
-// cause a miss but is never asked for a value.
+// cause a miss but is never asked for a value. Its methods need Cache.mu, unless
+// they say otherwise.
 type budget struct {
-	judge   *ristretto.Cache[uint64, struct{}]
+	maxBytes, bytes, heldBytes int64
+	users                      int // that cost anything
+
+	alarm   *alarm
+	adviser *ristretto.Cache[uint64, struct{}]
 	dirty   []*entry // whose cost or holds ristretto has yet to hear of
 	evicted []uint64 // by ristretto's goroutine; read only after Wait
 	closing bool
 }
 
-func (b *budget) init(maxBytes int64) (err error) {
+func (b *budget) init(maxBytes int64, a *alarm) (err error) {
+	b.maxBytes, b.alarm = maxBytes, a
 	evict := func(item *ristretto.Item[struct{}]) {
 		if !b.closing {
 			b.evicted = append(b.evicted, item.Key)
 		}
 	}
-	b.judge, err = ristretto.NewCache(&ristretto.Config[uint64, struct{}]{
+	b.adviser, err = ristretto.NewCache(&ristretto.Config[uint64, struct{}]{
 		NumCounters:            min(max(maxBytes>>10, 1<<10), 1<<24), // four for each 4 KiB user
 		MaxCost:                maxBytes,
 		BufferItems:            8,
@@ -52,14 +61,21 @@ func (b *budget) init(maxBytes int64) (err error) {
 
 func (b *budget) close() {
 	b.closing = true
-	b.judge.Close()
+	b.adviser.Close()
 }
 
 // touch tells ristretto that a user is in demand. The caller holds Cache.mu or a
 // shard's lock, which keeps it from racing Close.
 func (b *budget) touch(hash uint64, weight int) {
 	for range weight {
-		b.judge.Get(hash)
+		b.adviser.Get(hash)
+	}
+}
+
+// missed tells ristretto of a miss, once it has anything to choose.
+func (b *budget) missed(hash uint64) {
+	if b.filling() {
+		b.touch(hash, missWeight)
 	}
 }
 
@@ -70,7 +86,7 @@ func heapSize(n int) int64 {
 }
 
 // charge brings e's cost up to date.
-func (c *Cache) charge(e *entry) {
+func (b *budget) charge(e *entry) {
 	var cost int64
 	if v := e.version; v != nil {
 		cost = entryCost + heapSize(len(e.id))
@@ -84,36 +100,50 @@ func (c *Cache) charge(e *entry) {
 	if cost == e.cost {
 		return
 	}
-	c.stats.Bytes += cost - e.cost
+	switch {
+	case e.cost == 0:
+		b.users++
+	case cost == 0:
+		b.users--
+	}
+	b.bytes += cost - e.cost
 	if e.holds > 0 {
-		c.stats.HeldBytes += cost - e.cost
+		b.heldBytes += cost - e.cost
 	}
 	e.cost = cost
-	c.markDirty(e)
+	b.markDirty(e)
 }
 
-func (c *Cache) markDirty(e *entry) {
-	b := &c.budget
+// holdChanged takes in that e has got its first hold, or lost its last.
+func (b *budget) holdChanged(e *entry) {
+	if e.holds > 0 {
+		b.heldBytes += e.cost
+	} else {
+		b.heldBytes -= e.cost
+	}
+	b.markDirty(e)
+}
+
+func (b *budget) markDirty(e *entry) {
 	if !e.dirty {
 		e.dirty = true
 		b.dirty = append(b.dirty, e)
 	}
-	if c.batchDue() || c.stats.Bytes > c.cfg.MaxBytes {
-		c.poke()
+	if b.batchDue() || b.bytes > b.maxBytes {
+		b.alarm.ring()
 	}
 }
 
 // batchDue reports whether ristretto should be told of a batch of changes. While
 // half the budget is free it has nothing to choose, so they wait, unless most of
 // them are of users who have gone.
-func (c *Cache) batchDue() bool {
-	waiting := len(c.budget.dirty)
-	return waiting >= batch && (c.filling() || waiting > 2*c.stats.Users)
+func (b *budget) batchDue() bool {
+	return len(b.dirty) >= batch && (b.filling() || len(b.dirty) > 2*b.users)
 }
 
-func (c *Cache) filling() bool { return c.stats.Bytes > c.cfg.MaxBytes/2 }
+func (b *budget) filling() bool { return b.bytes > b.maxBytes/2 }
 
-// offer is one entry's news for ristretto. A cost of 0 withdraws it.
+// offer is one entry's new cost, for ristretto. A cost of 0 withdraws it.
 type offer struct {
 	hash uint64
 	cost int64
@@ -122,47 +152,59 @@ type offer struct {
 // balance tells ristretto of one batch of changes and evicts what it chooses. It
 // reports whether there is more to tell.
 func (c *Cache) balance() (more bool) {
-	b := &c.budget
 	var buf [batch]offer
-	offers, room, more := c.takeOffers(buf[:0])
+	ev := c.begin()
+	if ev.closed {
+		ev.commit()
+		return false
+	}
+	offers, room := ev.budget.takeOffers(buf[:0])
+	more = len(ev.budget.dirty) > 0
+	ev.commit()
 	if room == 0 {
 		return false
 	}
-	b.judge.UpdateMaxCost(room)
+	for victims := range slices.Chunk(c.budget.chooseVictims(offers, room), batch) {
+		ev := c.begin()
+		ev.evict(victims)
+		ev.commit()
+	}
+	return more || c.budget.adviser.RemainingCost() < 0
+}
+
+// chooseVictims gives ristretto the offers, and returns the hashes that it has
+// evicted. Only the background goroutine calls it, without the lock.
+func (b *budget) chooseVictims(offers []offer, room int64) []uint64 {
+	b.evicted = b.evicted[:0]
+	b.adviser.UpdateMaxCost(room)
 	for _, o := range offers {
 		if o.cost == 0 {
-			b.judge.Del(o.hash)
+			b.adviser.Del(o.hash)
 			continue
 		}
-		for !b.judge.Set(o.hash, struct{}{}, o.cost) { // dropped, not judged
-			b.judge.Wait()
+		for !b.adviser.Set(o.hash, struct{}{}, o.cost) { // dropped, not judged
+			b.adviser.Wait()
 		}
 	}
-	b.judge.Wait()
+	b.adviser.Wait()
 
 	// ristretto evicts only to let something in. So when users have grown, or
 	// holds have taken their room, let in a probe that outranks them all.
-	for try := 0; b.judge.RemainingCost() < 0 && try < maxProbes; try++ {
+	for try := 0; b.adviser.RemainingCost() < 0 && try < maxProbes; try++ {
 		b.touch(probeKey, 64)
 		runtime.Gosched() // touches are counted by a goroutine that Wait does not wait for
-		b.judge.Set(probeKey, struct{}{}, 0)
-		b.judge.Del(probeKey)
-		b.judge.Wait()
+		b.adviser.Set(probeKey, struct{}{}, 0)
+		b.adviser.Del(probeKey)
+		b.adviser.Wait()
 	}
-	c.evict(b.evicted)
-	b.evicted = b.evicted[:0]
-	return more || b.judge.RemainingCost() < 0
+	return b.evicted
 }
 
 // takeOffers returns the next batch, and the room for unheld users; or no room,
 // if there is nothing worth doing yet.
-func (c *Cache) takeOffers(offers []offer) (_ []offer, room int64, more bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	b := &c.budget
-	over := c.stats.Bytes > max(c.cfg.MaxBytes, c.stats.HeldBytes)
-	if c.closed || !c.batchDue() && !over {
-		return nil, 0, false
+func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
+	if !b.batchDue() && b.bytes <= max(b.maxBytes, b.heldBytes) {
+		return nil, 0
 	}
 	n := min(len(b.dirty), batch)
 	for _, e := range b.dirty[:n] {
@@ -182,30 +224,24 @@ func (c *Cache) takeOffers(offers []offer) (_ []offer, room int64, more bool) {
 	}
 	// Make room before asking for it.
 	slices.SortStableFunc(offers, func(a, b offer) int { return int(min(a.cost, 1) - min(b.cost, 1)) })
-	return offers, max(c.cfg.MaxBytes-c.stats.HeldBytes, 1), len(b.dirty) > 0
+	return offers, max(b.maxBytes-b.heldBytes, 1)
 }
 
 // evict is rule 10.
-func (c *Cache) evict(hashes []uint64) {
-	for chunk := range slices.Chunk(hashes, batch) {
-		c.mu.Lock()
-		for _, hash := range chunk {
-			for _, e := range c.index.shard(hash).withHash(hash, nil) {
-				if !e.offered {
-					continue
-				}
-				if e.offered = false; e.version == nil || e.holds > 0 {
-					continue
-				}
-				if c.stats.Bytes <= c.cfg.MaxBytes {
-					c.markDirty(e) // room has come free since it was judged
-					continue
-				}
-				c.stats.Evictions++
-				c.forget(e, Dropped)
-				c.plan(e)
+func (ev event) evict(hashes []uint64) {
+	for _, hash := range hashes {
+		for _, e := range ev.index.shard(hash).withHash(hash, nil) {
+			if !e.offered {
+				continue
+			}
+			switch e.offered = false; {
+			case e.version == nil || e.holds > 0:
+			case ev.budget.bytes <= ev.budget.maxBytes:
+				ev.budget.markDirty(e) // room has come free since it was chosen
+			default:
+				ev.stats.Evictions++
+				ev.forget(e, Dropped)
 			}
 		}
-		c.mu.Unlock()
 	}
 }

@@ -84,3 +84,13 @@ func (cfg Config) withDefaults() Config {
 	cfg.BackgroundPriority = cfg.BackgroundPriority.Or(mc.DRMP(mc.PriorityLevels - 1))
 	return cfg
 }
+
+func (cfg *Config) emergency(p mc.Priority) bool { return !cfg.EmergencyPriority.Above(p) }
+
+// lifetime returns how long a fresh answer is trusted.
+func (cfg *Config) lifetime(unsubscribed bool) time.Duration {
+	if unsubscribed {
+		return cfg.UnsubscribedTTL
+	}
+	return cfg.Revalidate
+}

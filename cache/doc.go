@@ -4,7 +4,7 @@
 // # The promise
 //
 // A read gives the database's current version, or says that it may not. While
-// there is no sign of trouble, a change shows as soon as its notification is
+// there is no reason for doubt, a change shows as soon as its notification is
 // answered; one whose notification was lost without any sign shows within
 // [Config.Revalidate]. A profile steps back to an older version only when the
 // database itself says so.
@@ -14,13 +14,13 @@
 // TS 29.283 has no expiry, no reset and no replay, and its messages can overtake
 // each other. So each user is in one of three states:
 //
-//	           fresh pull                any sign of trouble
+//	           fresh pull                  any doubt
 //	absent  --------------->  trusted  ----------------------->  in doubt
 //	                                   <-----------------------
 //	                                          fresh pull
 //
 // A pull is fresh when it asks for the whole user, was first sent after the last
-// sign of trouble, and was not resent. Only its answer can make a user trusted,
+// reason for doubt, and was not resent. Only its answer can make a user trusted,
 // take a profile away, or lower a number. Anything else that carries a profile
 // can only move it forward, and starts doubt if it does not fit. Eviction,
 // unsubscribing, and a fresh "user unknown" lead back to absent.
@@ -34,7 +34,7 @@
 //  2. Only a confirmed subscription is cached (6.2.1.2), unless
 //     [Config.UnsubscribedTTL] is set. A held user stays, in doubt.
 //  3. The entry exists before its pull leaves. Misses share the pull, and
-//     notifications that cross it are replayed on its answer.
+//     notifications that overtake it are replayed on its answer.
 //  4. A number that is ahead is applied, and an exact repeat changes nothing.
 //  5. When unsure, ask: any other notification is accepted but not applied, and
 //     the user is in doubt. A stranger's is refused and changes nothing.

@@ -52,72 +52,54 @@ func (d Doubt) String() string {
 // reports true for. It takes effect at once, however many users there are.
 // affects is given lower-case hosts, and must not call the cache.
 func (c *Cache) DoubtDatabases(affects func(host string) bool, why Doubt) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	now := c.nextTick()
-	c.lastTrouble.Store(uint64(now))
-	for host, s := range c.sources {
-		if affects(host) {
-			s.troubled = now
-			c.doubtSource(s, s.troubled, max(why, DoubtLink))
+	ev := c.begin()
+	defer ev.commit()
+	now := ev.nextTick()
+	ev.databases.lastMissed.Store(uint64(now))
+	for host, db := range ev.databases.byHost {
+		if affects(string(host)) {
+			db.missed = now
+			ev.doubtDatabase(db, now, max(why, DoubtLink))
 		}
 	}
 }
 
-func (c *Cache) doubtSource(s *source, at tick, why Doubt) {
-	s.why = why
-	s.doubted.Store(uint64(at))
-	c.index.sweeping.Store(true)
-	c.poke() // the sweep tells the watchers and queues the pulls
+func (ev event) doubtDatabase(db *database, at tick, why Doubt) {
+	db.why = why
+	db.doubted.Store(uint64(at))
+	ev.index.sweeping.Store(true)
+	ev.alarm.ring() // the sweep tells the watchers and queues the pulls
 }
 
-// inheritDoubt makes doubt in e's database the entry's own.
-func (c *Cache) inheritDoubt(e *entry) {
+// inheritDoubt marks e stale if its database was doubted since e was confirmed.
+func (ev event) inheritDoubt(e *entry) {
 	if e.confirmed != 0 && !e.trusted() {
-		c.distrust(e, e.source.why)
-		c.plan(e)
+		ev.markStale(e, e.database.why)
 	}
 }
 
 // DoubtUser puts one user in doubt. A user who is not cached is ignored.
 func (c *Cache) DoubtUser(u mc.User, why Doubt) {
-	c.withEntry(u, func(e *entry) {
-		c.suspect(e, max(why, DoubtLink))
-		c.plan(e)
-	})
+	c.withEntry(u, func(ev event, e *entry) { ev.doubt(e, max(why, DoubtLink)) })
 }
 
-// suspect records a sign of trouble for one user: no pull that has already left
-// can end the doubt.
-func (c *Cache) suspect(e *entry, why Doubt) {
-	e.doubted = c.nextTick()
-	c.distrust(e, why)
+// doubt marks e stale, and no pull that has already left can confirm it.
+func (ev event) doubt(e *entry, why Doubt) {
+	e.doubted = ev.nextTick()
+	ev.markStale(e, why)
 }
 
-// distrust marks e's version as stale. A pull in flight may still confirm it.
-func (c *Cache) distrust(e *entry, why Doubt) {
+// markStale marks e stale, but a pull in flight may still confirm it.
+func (ev event) markStale(e *entry, why Doubt) {
 	if e.version == nil {
 		return
 	}
-	next := e.face
+	next := e.visibleState
 	if e.confirmed != 0 && why != DoubtOverdue {
-		e.since = c.now()
+		e.since = ev.now
 	}
 	if e.confirmed != 0 || why == DoubtDenied { // otherwise the first reason stands
 		next.confirmed, next.doubt = 0, why
 	}
-	c.show(e, next, 0)
-}
-
-// withEntry calls f under the lock, if the user has an entry.
-func (c *Cache) withEntry(u mc.User, f func(*entry)) {
-	key, err := u.Normalize()
-	if err != nil {
-		return
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if e := c.lookup(key); e != nil {
-		f(e)
-	}
+	ev.publish(e, next, 0)
 }

@@ -3,6 +3,8 @@ package cache
 import (
 	"strings"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/list"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -10,9 +12,10 @@ import (
 // hold or a pull.
 type entry struct {
 	id string // normalised
-	face
+	visibleState
 	service mc.Service
 
+	touched  bool  // by the present event
 	class    class // the queue that it waits in, if any
 	failures uint8 // of pulls in a row
 	refused  bool  // the last pull was answered with an error
@@ -21,117 +24,128 @@ type entry struct {
 
 	hash    uint64
 	written string  // the ID as the first caller wrote it, which is what we send
-	origin  *Origin // where its requests go
-	traffic *traffic
+	binding *Origin // where its requests go
+	pulls   *pulls  // nil while it has none
 
-	doubted   tick    // the last sign of trouble for this user alone
-	since     instant // trusted: when confirmed. In doubt: when last thought current
-	refreshAt instant // when a trusted user is next pulled
-	notBefore instant // of the next background pull
-	hazard    instant // rule 6: what may yet undo the subscription
-	settledAt instant // rule 8: when notifications are believed again
+	doubted     tick    // the last doubt in this user alone
+	since       instant // trusted: when confirmed. In doubt: when last thought current
+	refreshAt   instant // when a trusted user is next pulled
+	notBefore   instant // of the next background pull
+	lateMessage instant // rule 6: when we sent what may yet undo the subscription
+	settledAt   instant // rule 8: when notifications are believed again
 
-	links [2]link
+	trustNode, queueNode list.Node[entry]
+
 	timer int32 // position in schedule.timers, plus one
 	holds int32
 	cost  int64
 }
 
-// face is the part of an entry that readers see. Only show changes it.
-type face struct {
+// visibleState is the part of an entry that readers see. Only publish changes it.
+type visibleState struct {
 	version      *version // nil while absent
-	source       *source
+	database     *database
 	confirmed    tick // 0 unless trusted
 	doubt        Doubt
 	unsubscribed bool // rule 2
 }
 
-func (f *face) trusted() bool {
-	return f.confirmed != 0 && uint64(f.confirmed) > f.source.doubted.Load()
+func (s *visibleState) trusted() bool {
+	return s.confirmed != 0 && uint64(s.confirmed) > s.database.doubted.Load()
 }
 
 func (e *entry) key() mc.User { return mc.User{Service: e.service, ID: e.id} }
 
-// lookup returns the entry for a normalised user, or nil. Doubt that has fallen
-// on its whole database is brought home to it first.
-func (c *Cache) lookup(key mc.User) *entry {
-	e := c.index.find(key)
-	if e == nil || e.confirmed == 0 || e.trusted() {
-		return e
-	}
-	c.inheritDoubt(e)
-	return c.index.find(key) // doubt drops a user who is not subscribed
+// wanted reports whether we have a subscription for the user, or mean to.
+func (e *entry) wanted() bool {
+	return e != nil && (e.version != nil || e.holds > 0 || e.pulls.shared() != nil)
 }
 
-// create makes an entry. The IDs are copied, since they may be slices of a whole
-// SIP message.
-func (c *Cache) create(key mc.User, written string) *entry {
+// view returns what a read of e gives now. A nil entry gives no profiles.
+func (e *entry) view(now instant) View {
+	if e == nil {
+		return View{}
+	}
+	v := View{v: e.version, doubt: e.doubt}
+	if v.Stale() {
+		v.age = now - e.since
+	}
+	return v
+}
+
+// lookup returns the entry for a normalised user, or nil. If the user's database
+// was doubted since the entry was confirmed, it marks the entry stale first.
+func (ev event) lookup(key mc.User) *entry {
+	e := ev.index.find(key)
+	if e != nil {
+		ev.inheritDoubt(e)
+	}
+	return e
+}
+
+// lookupOrCreate is lookup, but makes the entry if there is none. The IDs are
+// copied, since they may be slices of a whole SIP message.
+func (ev event) lookupOrCreate(key mc.User, written string) *entry {
+	if e := ev.lookup(key); e != nil {
+		return e
+	}
 	e := &entry{service: key.Service, id: strings.Clone(key.ID)}
 	if e.written = e.id; written != e.id {
 		e.written = strings.Clone(written)
 	}
-	e.source = c.source("")
-	e.source.entries++
-	c.index.add(e)
+	e.database = ev.databases.get(identity.Name{})
+	e.database.health.AddUsers(+1)
+	ev.index.add(e)
+	ev.touch(e)
 	return e
 }
 
-// show gives e a new face, and keeps in step all that follows from it: the
-// gauges, its database's lists, the budget and the watchers. Why adds what the
-// two faces cannot tell.
-func (c *Cache) show(e *entry, next face, why ChangeKind) {
-	old := e.face
+// withEntry calls f in an event of its own, if the user has an entry.
+func (c *Cache) withEntry(u mc.User, f func(event, *entry)) {
+	key, err := u.Normalize()
+	if err != nil {
+		return
+	}
+	ev := c.begin()
+	defer ev.commit()
+	if e := ev.lookup(key); e != nil {
+		f(ev, e)
+	}
+}
+
+// publish changes what readers see of e, and all that follows from that: the
+// gauges, its database's lists, the budget and the watchers. why adds what a
+// watcher could not tell by comparing the two states.
+func (ev event) publish(e *entry, next visibleState, why ChangeKind) {
+	old := e.visibleState
 	if next == old {
 		return
 	}
-	before := View{v: old.version, doubt: old.doubt}
-	if next.source != old.source {
-		c.unplan(e)
-		old.source.entries--
-		next.source.entries++
+	ev.touch(e)
+	if next.database != old.database {
+		ev.schedule.remove(e)
+		old.database.health.AddUsers(-1)
+		next.database.health.AddUsers(+1)
 	}
 	if next.confirmed != old.confirmed {
 		if old.confirmed != 0 {
-			old.source.trustedList(old.unsubscribed).remove(e)
+			old.database.trustedList(old.unsubscribed).Remove(&e.trustNode)
 		}
 		if next.confirmed != 0 {
-			next.source.trustedList(next.unsubscribed).push(e)
+			next.database.trustedList(next.unsubscribed).Push(&e.trustNode, e)
 		}
 	}
-	c.count(old, -1)
-	c.count(next, +1)
+	ev.stats.count(old, -1)
+	ev.stats.count(next, +1)
 
-	c.index.setFace(e, next)
+	ev.index.setVisible(e, next)
 	if next.version != old.version {
-		c.charge(e)
+		ev.budget.charge(e)
 	}
-	if len(c.watchers) > 0 {
-		c.announce(e, before, why)
-	}
-}
-
-func (c *Cache) count(f face, n int) {
-	if f.version == nil {
-		return
-	}
-	c.stats.Users += n
-	if f.doubt != NoDoubt {
-		c.stats.InDoubt += n
-	}
-	if f.doubt == DoubtDenied {
-		c.stats.Denied += n
-	}
+	ev.watchers.announce(e, View{v: old.version, doubt: old.doubt}, e.view(ev.now), why, ev.stats.Users)
 }
 
 // forget makes the user absent.
-func (c *Cache) forget(e *entry, why ChangeKind) {
-	c.show(e, face{source: e.source}, why)
-}
-
-func (c *Cache) view(e *entry) View {
-	v := View{v: e.version, doubt: e.doubt}
-	if v.Stale() {
-		v.age = c.now() - e.since
-	}
-	return v
+func (ev event) forget(e *entry, why ChangeKind) {
+	ev.publish(e, visibleState{database: e.database}, why)
 }

@@ -15,31 +15,31 @@ func (c *Cache) Hold(ctx context.Context, u mc.User, ask Ask) (_ View, release f
 	if err != nil {
 		return View{}, nil, err
 	}
-	c.mu.Lock()
-	if c.closed {
-		c.mu.Unlock()
+	ev := c.begin()
+	if ev.closed {
+		ev.commit()
 		return View{}, nil, ErrClosed
 	}
-	e := c.lookup(key)
-	if e == nil {
-		e = c.create(key, u.ID)
-	}
+	e := ev.lookupOrCreate(key, u.ID)
 	first := e.holds == 0
-	c.addHolds(e, +1)
-	c.mu.Unlock()
+	ev.addHolds(e, +1)
+	if e.version == nil { // the first pull is the caller's, with its priority and realm
+		e.notBefore = max(e.notBefore, ev.now+c.cfg.RequestTimeout)
+	}
+	ev.commit()
 
 	release = sync.OnceFunc(func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if !c.closed {
-			c.addHolds(e, -1)
-			c.dropIfUnsubscribed(e)
-			c.plan(e)
+		ev := c.begin()
+		defer ev.commit()
+		if !ev.closed {
+			ev.addHolds(e, -1)
 		}
 	})
 	view, err := c.Get(ctx, u, ask)
-	if err == nil {
-		err = c.admitHold(e, first && !c.emergency(ask.Priority))
+	// A hold is judged once the user's size is known. One that adds nothing, or is
+	// for an emergency, is never refused.
+	if err == nil && first && !c.cfg.emergency(ask.Priority) {
+		err = c.checkHeldBytes()
 	}
 	if err != nil {
 		release()
@@ -48,27 +48,20 @@ func (c *Cache) Hold(ctx context.Context, u mc.User, ask Ask) (_ View, release f
 	return view, release, nil
 }
 
-// admitHold judges a hold once the user's size is known. One that adds nothing,
-// or is for an emergency, is never refused.
-func (c *Cache) admitHold(e *entry, mayRefuse bool) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case c.closed:
-		return ErrClosed
-	case mayRefuse && c.stats.HeldBytes > c.cfg.MaxBytes:
+func (c *Cache) checkHeldBytes() error {
+	ev := c.begin()
+	defer ev.commit()
+	if ev.budget.heldBytes > ev.cfg.MaxBytes {
 		return ErrOverBudget
 	}
-	c.plan(e) // held users resync first
 	return nil
 }
 
-func (c *Cache) addHolds(e *entry, n int32) {
+func (ev event) addHolds(e *entry, n int32) {
 	was := e.holds > 0
-	if e.holds += n; was == (e.holds > 0) {
-		return
+	if e.holds += n; was != (e.holds > 0) {
+		ev.stats.Held += int(n)
+		ev.budget.holdChanged(e)
+		ev.touch(e)
 	}
-	c.stats.Held += int(n)
-	c.stats.HeldBytes += int64(n) * e.cost
-	c.markDirty(e)
 }

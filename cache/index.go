@@ -14,7 +14,7 @@ const (
 	hitSample  = 16 // ristretto hears of one hit in this many
 )
 
-// index finds entries. Changing it, or an entry's face, takes both Cache.mu and
+// index finds entries. Changing it, or an entry's visible state, takes both Cache.mu and
 // the shard's lock, so either is enough for reading.
 type index struct {
 	seed maphash.Seed
@@ -39,6 +39,9 @@ func (x *index) idHash(id string) uint64 { return maphash.String(x.seed, id) }
 // tag and ID name one user.
 func userHash(s mc.Service, idHash uint64) uint64 { return idHash + uint64(s)*0x9e3779b97f4a7c15 }
 
+// idHash returns the hash that e shares with the other services of its ID.
+func (e *entry) idHash() uint64 { return e.hash - userHash(e.service, 0) }
+
 func (x *index) shard(hash uint64) *shard { return &x.shards[hash>>32%shardCount] }
 
 // find returns the entry for a normalised user, or nil.
@@ -59,12 +62,12 @@ func (x *index) add(e *entry) {
 	sh.add(e)
 }
 
-// setFace changes e's face, and the copy of it that hits read.
-func (x *index) setFace(e *entry, f face) {
+// setVisible changes e's visible state, and the copy of it that hits read.
+func (x *index) setVisible(e *entry, f visibleState) {
 	sh := x.shard(e.hash)
 	sh.Lock()
 	defer sh.Unlock()
-	if e.face = f; f.confirmed == 0 {
+	if e.visibleState = f; f.confirmed == 0 {
 		f.version = nil
 	}
 	if i := sh.position(e); i >= 0 {

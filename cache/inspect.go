@@ -2,9 +2,9 @@ package cache
 
 import (
 	"iter"
-	"slices"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -14,8 +14,8 @@ func (c *Cache) Peek(u mc.User) (view View, ok bool) {
 	if view, ok = c.Hit(u); ok {
 		return view, true
 	}
-	c.withEntry(u, func(e *entry) {
-		if v := c.view(e); v.v != nil && v.age <= c.cfg.MaxStale {
+	c.withEntry(u, func(ev event, e *entry) {
+		if v := e.view(ev.now); v.v != nil && v.age <= c.cfg.MaxStale {
 			view, ok = v, true
 		}
 	})
@@ -24,22 +24,20 @@ func (c *Cache) Peek(u mc.User) (view View, ok bool) {
 
 // All returns every user in memory, however stale, in no order. The cache is not
 // locked during the loop's body, and users who come or go meanwhile may be missed.
-func (c *Cache) All() iter.Seq[View] { return each(c, c.view) }
+func (c *Cache) All() iter.Seq[View] { return each(c, (*entry).view) }
 
-func each[T any](c *Cache, describe func(*entry) T) iter.Seq[T] {
+func each[T any](c *Cache, describe func(*entry, instant) T) iter.Seq[T] {
 	return func(yield func(T) bool) {
-		var entries []*entry
 		var found []T
 		for i := range c.index.shards {
 			found = found[:0]
-			c.mu.Lock()
-			entries = slices.AppendSeq(entries[:0], c.index.shards[i].all())
-			for _, e := range entries { // which doubt may drop from the table
-				if c.inheritDoubt(e); e.version != nil {
-					found = append(found, describe(e))
+			ev := c.begin()
+			for e := range c.index.shards[i].all() {
+				if ev.inheritDoubt(e); e.version != nil {
+					found = append(found, describe(e, ev.now))
 				}
 			}
-			c.mu.Unlock()
+			ev.commit()
 			for _, item := range found {
 				if !yield(item) {
 					return
@@ -63,13 +61,13 @@ type Record struct {
 
 // Export returns a record of every user in memory, as [Cache.All] does.
 func (c *Cache) Export() iter.Seq[Record] {
-	return each(c, func(e *entry) Record {
+	return each(c, func(e *entry, now instant) Record {
 		return Record{
 			User:      mc.User{Service: e.service, ID: e.written},
 			Profiles:  e.version.list(nil),
 			Unnamed:   e.version.unnamed,
-			Origin:    *e.origin,
-			CurrentAt: time.Now().Add(-c.view(e).age),
+			Origin:    *e.binding,
+			CurrentAt: c.wall(now - e.view(now).age),
 		}
 	})
 }
@@ -81,19 +79,27 @@ func (c *Cache) Import(r Record) error {
 	if err != nil || len(r.Profiles) == 0 {
 		return err
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
+	ev := c.begin()
+	defer ev.commit()
+	if ev.closed {
 		return ErrClosed
 	}
-	if c.index.find(key) != nil {
+	if ev.index.find(key) != nil {
 		return nil
 	}
-	e := c.create(key, r.User.ID)
-	s := c.source(r.Origin.Host)
-	e.origin = s.shareOrigin(r.Origin)
-	e.since = c.now() - min(max(time.Since(r.CurrentAt), 0), never/2)
-	c.show(e, face{version: c.newVersion(e, r.Profiles, r.Unnamed), source: s, doubt: DoubtWarmStart}, 0)
-	c.plan(e)
+	e, db := ev.lookupOrCreate(key, r.User.ID), ev.databases.get(identity.Of(r.Origin.Host))
+	e.binding = db.shareBinding(r.Origin)
+	e.since = ev.now - min(max(time.Since(r.CurrentAt), 0), never/2)
+	ev.publish(e, visibleState{version: ev.newVersion(e, draft{r.Profiles, r.Unnamed}), database: db, doubt: DoubtWarmStart}, 0)
 	return nil
+}
+
+// Origin returns where a cached user's requests go, or the zero Origin.
+func (c *Cache) Origin(u mc.User) (o Origin) {
+	c.withEntry(u, func(_ event, e *entry) {
+		if e.binding != nil {
+			o = *e.binding
+		}
+	})
+	return o
 }

@@ -2,12 +2,11 @@ package cache
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// Notification is a database's word that profiles have changed.
+// Notification is a database's message that profiles have changed.
 type Notification struct {
 	User     mc.User
 	Host     string // Origin-Host
@@ -17,58 +16,59 @@ type Notification struct {
 
 	Unrecognized bool // it carries data of a kind that we do not know
 	Stranger     bool // its origin is in no realm, and is no host, that was configured
-
-	answer bool // it stands for the answer to a pull
 }
 
 // Notify takes in a notification and returns the result to answer it with
 // (TS 29.283 6.2.3.3). The change is visible by then. It does not keep n.Profiles.
 func (c *Cache) Notify(n *Notification) mc.Result {
 	key, badUser := n.User.Normalize()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
+	ev := c.begin()
+	defer ev.commit()
+	if ev.closed {
 		return mc.ResultUnableToComply
 	}
-	counts := &c.stats.Notifications
-	s := c.sources[strings.ToLower(n.Host)]
-	known := !n.Stranger || s != nil && s.entries > 0 && s.host != ""
-	current := !known || s == nil || c.observeState(s, n.StateID, true)
+	counts, db, by := &ev.stats.Notifications, ev.databases.find(n.Host), byNotification
+	if n.Stranger && (n.Host == "" || !db.inUse()) {
+		db, by = nil, byStranger
+	}
+	current := ev.observeState(db, n.StateID, true)
 	var e *entry
 	if badUser == nil {
-		e = c.lookup(key)
+		e = ev.lookup(key)
 	}
 
 	// Rule 5. During a first pull, the stranger may be the database that an agent
-	// chose for us, so the answer will be its judge.
-	if !known && (e == nil || e.version != nil || e.traffic.shared() == nil) {
+	// chose for us. The answer will show that.
+	if by == byStranger && !e.loading() {
 		counts.Strangers++
 		return mc.ResultAuthorizationRejected
 	}
-	if refusal := c.refusal(e, key, n); refusal != 0 {
+	if refusal := ev.refusal(e, key, n); refusal != 0 {
 		counts.Refused++
-		c.refuse(key)
+		ev.refuse(key)
 		return refusal
 	}
 
-	switch verdict := c.hear(e, n, known, current); verdict {
+	switch ev.accept(e, n, by, current) {
 	case ahead:
 		counts.Applied++
 	case repeat:
 		counts.Repeated++
 	case unsure:
 		counts.Unsure++
-		c.suspect(e, DoubtNotification)
-		c.plan(e)
+		ev.doubt(e, DoubtNotification)
 	}
 	return mc.ResultSuccess
 }
 
+// loading reports whether the user has no version, and a pull is fetching one.
+func (e *entry) loading() bool { return e != nil && e.version == nil && e.pulls.shared() != nil }
+
 // refusal makes the checks of TS 29.283 6.2.3.3, in its order.
-func (c *Cache) refusal(e *entry, key mc.User, n *Notification) mc.Result {
+func (ev event) refusal(e *entry, key mc.User, n *Notification) mc.Result {
 	served := e != nil
 	for _, service := range mc.Services() {
-		served = served || c.index.find(mc.User{Service: service, ID: key.ID}) != nil
+		served = served || ev.index.find(mc.User{Service: service, ID: key.ID}) != nil
 	}
 	switch {
 	case !served:
@@ -85,39 +85,37 @@ func (c *Cache) refusal(e *entry, key mc.User, n *Notification) mc.Result {
 
 // refuse is rule 6. The database ends the subscription to "information associated
 // with the MC Service ID" (6.2.3.2), which may be read to mean every service.
-func (c *Cache) refuse(key mc.User) {
-	c.noteHazard(key.ID)
+func (ev event) refuse(key mc.User) {
+	ev.lateMessages.note(ev.index.idHash(key.ID), ev.now)
 	for _, service := range mc.Services() {
-		if e := c.lookup(mc.User{Service: service, ID: key.ID}); e != nil {
-			c.suspect(e, DoubtUnsubscribed)
-			c.plan(e)
+		if e := ev.lookup(mc.User{Service: service, ID: key.ID}); e != nil {
+			ev.doubt(e, DoubtUnsubscribed)
 		}
 	}
 }
 
-// hear takes news of a wanted user. The caller starts the doubt if it is unsure.
-func (c *Cache) hear(e *entry, n *Notification, known, current bool) verdict {
+// accept takes in a notification for a wanted user. current says that it is from
+// its sender's present life. If the verdict is unsure, the caller starts the doubt.
+func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verdict {
 	incomplete := func(p mc.Profile) bool { return p.XML == "" || !mc.SequenceAhead(p.Sequence, 0) }
 	switch {
 	case !current, len(n.Profiles) == 0, n.Unnamed && len(n.Profiles) > 1, slices.ContainsFunc(n.Profiles, incomplete):
 		return unsure
-	case e.version != nil && strings.EqualFold(n.Host, e.source.host):
-		return c.apply(e, n)
-	case e.version == nil && e.traffic.shared() != nil:
-		early := *n
-		early.Stranger = !known
-		e.traffic.record(c.nextTick(), &early)
+	case e.version != nil && e.database.is(n.Host):
+		return ev.advance(e, n, by)
+	case e.loading():
+		e.pulls.record(ev.nextTick(), n, by)
 		return ahead
 	}
-	c.unknown.forget(e.key())
+	ev.unknown.forget(e.key())
 	return unsure
 }
 
-// apply moves e's profiles forward by rule 4, and returns the worst verdict.
+// advance moves e's profiles forward by rule 4, and returns the worst verdict.
 // What is surely newer is applied even if the rest is not.
-func (c *Cache) apply(e *entry, n *Notification) verdict {
-	var buf [4]mc.Profile
-	d := draft{e.version.list(buf[:0]), e.version.unnamed}
+func (ev event) advance(e *entry, n *Notification, by carrier) verdict {
+	var room [4]mc.Profile
+	d := draft{e.version.list(room[:0]), e.version.unnamed}
 	worst, moved := repeat, false
 	for _, p := range n.Profiles {
 		var v verdict
@@ -127,13 +125,13 @@ func (c *Cache) apply(e *entry, n *Notification) verdict {
 	if !moved {
 		return worst
 	}
-	if c.settling(e) {
+	if e.settling(ev.now) {
 		return unsure // rule 8
 	}
-	next := e.face
-	next.version = c.newVersion(e, d.profiles, d.unnamed)
-	c.show(e, next, 0)
-	e.traffic.record(c.nextTick(), n)
+	next := e.visibleState
+	next.version = ev.newVersion(e, d)
+	ev.publish(e, next, 0)
+	e.pulls.record(ev.nextTick(), n, by)
 	return worst
 }
 
@@ -141,17 +139,15 @@ func (c *Cache) apply(e *entry, n *Notification) verdict {
 // notify the writer (TS 29.283 6.2.2.3), so the answer stands for the notification.
 func (c *Cache) Wrote(n *Notification) {
 	key, err := n.User.Normalize()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if err != nil || c.closed {
+	ev := c.begin()
+	defer ev.commit()
+	if err != nil || ev.closed {
 		return
 	}
-	c.unknown.forget(key)
-	s := c.sources[strings.ToLower(n.Host)]
-	current := s == nil || c.observeState(s, n.StateID, true)
-	if e := c.lookup(key); e.wanted() && c.hear(e, n, true, current) == unsure {
-		c.suspect(e, DoubtUpdate)
-		c.plan(e)
+	ev.unknown.forget(key)
+	current := ev.observeState(ev.databases.find(n.Host), n.StateID, true)
+	if e := ev.lookup(key); e.wanted() && ev.accept(e, n, byNotification, current) == unsure {
+		ev.doubt(e, DoubtUpdate)
 	}
 }
 
@@ -162,18 +158,10 @@ func (c *Cache) MayHaveWritten(u mc.User) {
 	if err != nil {
 		return
 	}
-	c.mu.Lock()
-	c.noteHazard(key.ID)
-	c.mu.Unlock()
-	c.DoubtUser(key, DoubtUpdate)
-}
-
-// Origin returns where a cached user's requests go, or the zero Origin.
-func (c *Cache) Origin(u mc.User) (o Origin) {
-	c.withEntry(u, func(e *entry) {
-		if e.origin != nil {
-			o = *e.origin
-		}
-	})
-	return o
+	ev := c.begin()
+	defer ev.commit()
+	ev.lateMessages.note(ev.index.idHash(key.ID), ev.now)
+	if e := ev.lookup(key); e != nil {
+		ev.doubt(e, DoubtUpdate)
+	}
 }

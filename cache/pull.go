@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"context"
 	"slices"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -25,7 +26,7 @@ type Flight interface {
 	Promote(mc.Priority) bool
 }
 
-// Origin says where a user's requests go.
+// Origin is a user's binding: where their requests go.
 type Origin struct {
 	Host, Realm string // of the database that answered
 	Peer        string // the link that its answer came on
@@ -48,28 +49,37 @@ type Pull struct {
 	flight Flight
 	done   chan struct{}
 
-	promoted   mc.Priority // Priority, or what it was raised to
-	background *source     // whose queue it came from, if nobody asked for it
-	started    bool
-	abandoned  bool // the user was unsubscribed meanwhile
-	superseded bool // another pull's fresh answer came first
+	stage      stage
+	priority   mc.Priority // Priority, or what it was raised to
+	background *database   // whose queue it came from, if nobody asked for it
+	abandoned  bool        // the user was unsubscribed meanwhile
+	superseded bool        // another pull's fresh answer came first
 
-	stamped bool // it started at once, so the stamp of its making can serve its first attempt
+	// What we knew when it was sent.
 	sent    tick
 	sentAt  instant
-	base    *version // what we had when it was sent
+	base    *version
+	stamped bool // those three were set as it started, so its first attempt may keep them
 
-	view     View // the result, once done
-	err      error
-	closed   bool // Close ended it, and its flight may still be running
-	outdated bool // other reads may have been given a newer version than view
+	// The result, once done is closed.
+	kind answerKind
+	view View
+	err  error
 }
 
-// traffic is what an entry needs only while it has pulls.
-type traffic struct {
-	pulls   []*Pull // in the order in which they may start
-	first   [1]*Pull
-	crossed []crossing
+type stage uint8
+
+const (
+	awaitingTurn stage = iota // rule 1
+	started
+	cutOff // by Close; its flight may still be running
+)
+
+// pulls is what an entry needs only while it has pulls.
+type pulls struct {
+	queue      []*Pull // in the order in which they may start
+	first      [1]*Pull
+	overtaking []overtakingUpdate
 }
 
 // part names what a pull asks for.
@@ -78,16 +88,16 @@ type part struct {
 	single bool
 }
 
-// newPull adds a pull for e. The caller starts it, once unlocked, if p.started.
-func (c *Cache) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
+// newPull adds a pull for e. It starts when the event ends, or when its turn comes.
+func (ev event) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
 	p := &Pull{
 		User: mc.User{Service: e.service, ID: e.written}, Key: e.key(),
 		Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
-		cache: c, entry: e, done: make(chan struct{}), promoted: ask.Priority,
-		sent: c.nextTick(), sentAt: c.now(), base: e.version,
+		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
+		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}
-	if e.origin != nil {
-		p.Origin = *e.origin
+	if e.binding != nil {
+		p.Origin = *e.binding
 	}
 	if e.version != nil {
 		p.Cached = e.version.profiles[0].XML
@@ -95,139 +105,118 @@ func (c *Cache) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
 	if ask.Realm != "" {
 		p.Origin.AskedRealm = ask.Realm
 	}
-	p.flight = c.puller.Prepare(p)
-	c.stats.Pulls++
+	p.flight = ev.puller.Prepare(p)
+	ev.stats.Pulls++
 
-	c.unplan(e)
-	if e.traffic == nil {
-		e.traffic = new(traffic)
-		e.traffic.pulls = e.traffic.first[:0]
+	ev.schedule.remove(e)
+	if e.pulls == nil {
+		e.pulls = new(pulls)
+		e.pulls.queue = e.pulls.first[:0]
 	}
-	t := e.traffic
-	if !subscribe && t.unsubscribing() && c.emergency(ask.Priority) {
+	if ps := e.pulls; !subscribe && ps.unsubscribing() && ev.cfg.emergency(ask.Priority) {
 		// An emergency waits for nothing. Going first is safe, because the
 		// subscribes behind the unsubscribe then wait for this pull too.
-		t.pulls, p.started = slices.Insert(t.pulls, 0, p), true
-		return p
+		ps.queue = slices.Insert(ps.queue, 0, p)
+	} else {
+		ps.queue = append(ps.queue, p)
 	}
-	t.pulls = append(t.pulls, p)
-	p.started = !slices.ContainsFunc(t.pulls, func(q *Pull) bool { return q.Subscribe != subscribe })
-	p.stamped = p.started
+	ev.startTurn(e.pulls)
+	p.stamped = p.stage == started
 	return p
 }
 
-// finish removes p, and returns the pulls whose turn has come (rule 1).
-func (t *traffic) finish(p *Pull) (next []*Pull) {
-	t.pulls = slices.DeleteFunc(t.pulls, func(q *Pull) bool { return q == p })
-	for _, q := range t.pulls {
-		if q.Subscribe != t.pulls[0].Subscribe {
-			break
+// startTurn is rule 1: it starts the pulls at the head of the queue that all
+// subscribe, or all unsubscribe.
+func (ev event) startTurn(ps *pulls) {
+	for _, p := range ps.queue {
+		if p.Subscribe != ps.queue[0].Subscribe {
+			return
 		}
-		if !q.started {
-			q.started = true
-			next = append(next, q)
+		if p.stage == awaitingTurn {
+			p.stage = started
+			ev.starting = append(ev.starting, p)
 		}
 	}
-	return next
 }
 
-func (t *traffic) unsubscribing() bool {
-	return t != nil && slices.ContainsFunc(t.pulls, func(p *Pull) bool { return !p.Subscribe })
+func (ev event) removePull(p *Pull) {
+	e := p.entry
+	e.pulls.queue = slices.DeleteFunc(e.pulls.queue, func(q *Pull) bool { return q == p })
+	if ev.startTurn(e.pulls); len(e.pulls.queue) == 0 {
+		e.pulls = nil
+	}
+	if p.background != nil {
+		ev.backgroundDone(p.background)
+	}
+	p.base = nil
+	ev.touch(e)
+}
+
+func (ps *pulls) unsubscribing() bool {
+	return ps != nil && slices.ContainsFunc(ps.queue, func(p *Pull) bool { return !p.Subscribe })
 }
 
 // shared returns the most urgent pull that will load the whole user, or nil.
-func (t *traffic) shared() (best *Pull) {
-	if t == nil {
+func (ps *pulls) shared() (best *Pull) {
+	if ps == nil {
 		return nil
 	}
-	for _, p := range t.pulls {
-		if p.Subscribe && !p.HasDataID && !p.abandoned && (best == nil || p.promoted.Above(best.promoted)) {
+	for _, p := range ps.queue {
+		if p.Subscribe && !p.HasDataID && !p.abandoned && (best == nil || p.priority.Above(best.priority)) {
 			best = p
 		}
 	}
 	return best
 }
 
-// wanted reports whether we have a subscription for the user, or mean to.
-func (e *entry) wanted() bool {
-	return e != nil && (e.version != nil || e.holds > 0 || e.traffic.shared() != nil)
+// supersede notes that a fresh answer has come, which the others cannot outrank.
+func (ps *pulls) supersede() {
+	for _, p := range ps.queue {
+		p.superseded = true
+	}
 }
 
 // Sending says that a new request for p is about to leave. Its answer will
 // reflect everything that the database did before this call.
 func (p *Pull) Sending() {
-	c := p.cache
-	// An earlier stamp is always safe, and with no trouble since it costs nothing.
-	// Keeping it spares most misses a turn at the lock.
+	// An earlier stamp is always safe, and costs nothing unless a database has been
+	// doubted since. Keeping it spares most misses a turn at the lock.
 	first := p.stamped
-	if p.stamped = false; first && tick(c.lastTrouble.Load()) < p.sent {
+	if p.stamped = false; first && tick(p.cache.databases.lastMissed.Load()) < p.sent {
 		return
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	p.sent, p.sentAt, p.base, p.superseded = c.nextTick(), c.now(), p.entry.version, false
+	ev := p.cache.begin()
+	defer ev.commit()
+	p.sent, p.sentAt, p.base, p.superseded = ev.nextTick(), ev.now, p.entry.version, false
 }
 
-// endPulls wakes the callers of every pull, for Close.
-func (c *Cache) endPulls() {
-	for i := range c.index.shards {
-		for e := range c.index.shards[i].all() {
-			if e.traffic == nil {
+// wait waits until p is done. Giving up does not stop the pull, which others may share.
+func (p *Pull) wait(ctx context.Context, ask Ask) error {
+	select {
+	case <-p.done:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if p.stage == cutOff {
+		return ErrClosed
+	}
+	if ask.Waited != nil {
+		ask.Waited(p.flight)
+	}
+	return nil
+}
+
+// cutOffPulls wakes the callers of every pull, for Close.
+func (ev event) cutOffPulls() {
+	for i := range ev.index.shards {
+		for e := range ev.index.shards[i].all() {
+			if e.pulls == nil {
 				continue
 			}
-			for _, p := range e.traffic.pulls {
-				p.closed = true
+			for _, p := range e.pulls.queue {
+				p.stage = cutOff
 				close(p.done)
 			}
 		}
-	}
-}
-
-// Outcome is how a pull ended.
-type Outcome struct {
-	Err    error     // what the callers get; nil for a success
-	Result mc.Result // 0 if no answer decided it
-	Shed   bool      // it was throttled, and never sent
-
-	Profiles   []mc.Profile // at least one, each with a document, unless Err is set
-	Unnamed    bool         // a profile came without its User-Data-Id
-	Subscribed bool
-	Origin     Origin
-	StateID    uint32
-
-	Resent     bool // the answer is to a retransmission, and so may be an old one
-	Unanswered bool // some attempt got no answer, and may yet take effect
-}
-
-// news returns the profiles of an answer as a notification would bring them.
-func (o *Outcome) news() *Notification {
-	return &Notification{Host: o.Origin.Host, StateID: o.StateID, Profiles: o.Profiles, Unnamed: o.Unnamed, answer: true}
-}
-
-// Done ends the pull and wakes its callers. It does not keep o.Profiles.
-func (p *Pull) Done(o *Outcome) {
-	c, e := p.cache, p.entry
-	c.mu.Lock()
-	if c.closed {
-		c.mu.Unlock()
-		return // Close has ended it
-	}
-	p.err = o.Err
-	c.inheritDoubt(e)
-	c.takeOutcome(p, o)
-	next := e.traffic.finish(p)
-	if len(e.traffic.pulls) == 0 {
-		e.traffic = nil
-	}
-	if p.background != nil {
-		c.backgroundDone(p.background)
-	}
-	c.plan(e)
-	p.base = nil
-	c.mu.Unlock()
-
-	close(p.done)
-	for _, q := range next {
-		q.flight.Start()
 	}
 }

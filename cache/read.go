@@ -3,18 +3,12 @@ package cache
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-const (
-	// maxRounds bounds the pulls that one read waits for.
-	maxRounds = 3
-	// missWeight is how many hits a miss counts as, so that the users of a new
-	// shift soon outweigh those of the old.
-	missWeight = 4
-)
+// maxWaits bounds the pulls that one read waits for.
+const maxWaits = 3
 
 // Ask holds a caller's wishes for the pulls that a call may need.
 type Ask struct {
@@ -25,21 +19,6 @@ type Ask struct {
 	Waited func(Flight)
 }
 
-func (c *Cache) emergency(p mc.Priority) bool { return !c.cfg.EmergencyPriority.Above(p) }
-
-// read is one call of Get.
-type read struct {
-	*Cache
-	ask      Ask
-	key      mc.User
-	written  string
-	round    int
-	alone    bool      // a less urgent pull has failed it once
-	deadline time.Time // of the wait for a user in doubt
-	giveUp   bool      // on that wait
-	missed   bool
-}
-
 // Get returns the user's profiles: from memory if they are trusted, or else
 // after a pull that subscribes. If the user is in doubt and no fresh answer comes
 // in time, it returns the last version, marked stale (rule 9).
@@ -48,192 +27,173 @@ func (c *Cache) Get(ctx context.Context, u mc.User, ask Ask) (View, error) {
 	if err != nil {
 		return View{}, err
 	}
-	r := read{Cache: c, ask: ask, key: key, written: u.ID}
-	for ; ; r.round++ {
-		step, err := r.decide(ctx, c.puller.Ready())
-		if err != nil {
-			return View{}, err
-		}
-		p := r.launch(step)
-		if !step.wait {
-			return step.view, nil
-		}
+	r := read{ask: ask, key: key, written: u.ID, emergency: c.cfg.emergency(ask.Priority)}
+	for ; ; r.waits++ {
+		canPull := c.puller.Ready() && ctx.Err() == nil
+		ev := c.begin()
+		next := ev.decide(&r, canPull, ctx.Err())
+		ev.commit()
+		p := c.promote(&r, next.pull)
 
-		if step.view.Stale() {
-			if r.giveUp = !r.waitBriefly(ctx, p); r.giveUp {
+		switch next.step {
+		case giveResult:
+			return next.view, next.err
+		case awaitAnswer:
+			if err := p.wait(ctx, ask); err != nil {
+				return View{}, err
+			}
+		case awaitFresh:
+			if !c.waitBriefly(ctx, &r, p) {
 				continue
 			}
-		} else if err := wait(ctx, p, ask); err != nil {
-			return View{}, err
 		}
-		switch {
-		case p.err == nil && !p.view.Stale():
+		if p.err == nil && !p.view.Stale() {
 			return p.view, nil
-		case p.outdated && r.round < maxRounds: // giving it could be a step back
-		case p.err == nil && !c.has(key):
-			c.countStaleRead()
-			return p.view, nil
-		case p.err == nil: // in doubt already, so look again
-		case !r.alone && r.outranks(p):
-			r.alone = true // the refusal of a lower one is not ours to share
-		case step.view.Stale() && c.has(key):
-			r.giveUp = true
-		case step.tooStale && c.has(key):
-			return View{}, fmt.Errorf("%w: %w", ErrTooStale, p.err)
-		case r.round < maxRounds && c.has(key): // another pull has loaded the user meanwhile
-		default:
-			return View{}, p.err
 		}
+		r.last = p
 	}
 }
 
-// step is what a read does next.
-type step struct {
-	view     View  // what to return if there is no wait, or it comes to nothing
-	pull     *Pull // to start, or to join
-	start    bool
-	promote  bool
-	wait     bool
-	tooStale bool
+// read is one call of Get.
+type read struct {
+	ask       Ask
+	key       mc.User
+	written   string
+	emergency bool
+
+	waits    int     // for pulls, so far
+	last     *Pull   // the last of those, if it is done. It failed, or its result is stale
+	deadline instant // of the wait for a user in doubt; 0 before that wait
+	picky    bool    // it shares no less urgent pull, since one has let it down
+	missed   bool    // it has been counted as a miss
 }
 
-func (r *read) decide(ctx context.Context, linkOpen bool) (step, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.closed {
-		return step{}, ErrClosed
+// readStep is what a read does next.
+type readStep uint8
+
+const (
+	giveResult  readStep = iota // return the view or the error. A pull, if there is one, goes on alone
+	awaitAnswer                 // there is no version fit to give: wait for the pull
+	awaitFresh                  // there is a stale version: wait briefly for the pull (rule 9)
+)
+
+type decision struct {
+	step readStep
+	view View
+	err  error
+	pull sharedPull
+}
+
+// decide chooses a read's next step, from what is in memory and how its last pull ended.
+func (ev event) decide(r *read, canPull bool, cancelled error) decision {
+	if ev.closed {
+		return decision{err: ErrClosed}
 	}
-	e, emergency := r.lookup(r.key), r.emergency(r.ask.Priority)
-	var view View
-	if e != nil {
-		view = r.view(e)
+	last, e := r.last, ev.lookup(r.key)
+	if r.last = nil; last != nil && last.err != nil && !r.picky && r.ask.Priority.Above(last.priority) {
+		last, r.picky = nil, true // a more urgent pull may not be refused
 	}
+	view, failed := e.view(ev.now), last != nil && last.err != nil
+
 	switch {
 	case view.v != nil && !view.Stale():
-		if r.round == 0 {
-			r.stats.Hits++
+		if r.waits == 0 {
+			ev.stats.Hits++
 		}
-		return step{view: view}, nil
-	case view.v != nil && (emergency || view.age <= r.cfg.MaxStale):
-		return r.inDoubt(e, view, linkOpen && ctx.Err() == nil), nil
-	case view.v != nil && r.round >= maxRounds:
-		return step{}, ErrTooStale
-	case view.v == nil && !emergency: // the user may have been created a moment ago
-		if err := r.unknown.recall(r.key, r.ask.Realm, r.now); err != nil {
-			r.stats.UnknownHits++
-			return step{}, err
+		return decision{view: view}
+	case view.v != nil && (r.emergency || view.age <= ev.cfg.MaxStale):
+		return ev.decideInDoubt(r, e, canPull && !failed)
+	case view.v != nil && failed:
+		return decision{err: fmt.Errorf("%w: %w", ErrTooStale, last.err)}
+	case view.v != nil && r.waits >= maxWaits:
+		return decision{err: ErrTooStale}
+	case failed:
+		return decision{err: last.err}
+	case view.v == nil && last != nil && (last.kind != answerOvertaken || r.waits > maxWaits):
+		ev.stats.StaleReads++
+		return decision{view: last.view} // it was not kept
+	case view.v == nil && !r.emergency: // an emergency asks again: the user may have just been created
+		if err := ev.unknown.recall(r.key, r.ask.Realm, ev.now); err != nil {
+			ev.stats.UnknownHits++
+			return decision{err: err}
 		}
 	}
-	if err := ctx.Err(); err != nil {
-		return step{}, err
+	if cancelled != nil {
+		return decision{err: cancelled}
 	}
-
-	if e == nil {
-		e = r.create(r.key, r.written)
-	}
+	e = ev.lookupOrCreate(r.key, r.written)
 	if !r.missed {
 		r.missed = true
-		r.stats.Misses++
-		if r.filling() {
-			r.budget.touch(e.hash, missWeight)
+		ev.stats.Misses++
+		ev.budget.missed(e.hash)
+	}
+	return decision{step: awaitAnswer, pull: ev.share(r, e)}
+}
+
+// decideInDoubt is rule 9.
+func (ev event) decideInDoubt(r *read, e *entry, canPull bool) decision {
+	next := decision{view: e.view(ev.now)}
+	unreachable := e.database.health.Unreachable()
+	backingOff := (e.refused || unreachable) && ev.now < e.notBefore
+	waitedEnough := r.waits >= maxWaits || r.deadline != 0 && ev.now >= r.deadline
+	if canPull && !waitedEnough && (r.emergency || !backingOff) {
+		next.pull = ev.share(r, e)
+		if !r.emergency && !unreachable && ev.cfg.StaleWait > 0 {
+			next.step = awaitFresh
 		}
 	}
-	s := r.share(e)
-	s.wait, s.tooStale = true, view.v != nil
-	return s, nil
+	if next.step == giveResult {
+		ev.stats.StaleReads++
+	}
+	if r.waits == 0 {
+		ev.budget.touch(e.hash, 1)
+	}
+	return next
 }
 
-// inDoubt is rule 9.
-func (r *read) inDoubt(e *entry, view View, canPull bool) (s step) {
-	emergency := r.emergency(r.ask.Priority)
-	backingOff := (e.refused || e.source.failing) && r.now() < e.notBefore
-	if canPull && !r.giveUp && r.round < maxRounds && (emergency || !backingOff) {
-		s = r.share(e)
-		s.wait = !emergency && !e.source.failing && r.cfg.StaleWait > 0
-	}
-	if s.view = view; !s.wait {
-		r.stats.StaleReads++
-	}
-	if r.round == 0 {
-		r.budget.touch(e.hash, 1)
-	}
-	return s
+// sharedPull is the pull that a read relies on.
+type sharedPull struct {
+	*Pull
+	lessUrgent bool // than the read, which must try to promote it
 }
 
-// share finds the pull for this read to join, or makes one (rule 3).
-func (r *read) share(e *entry) step {
-	p := e.traffic.shared()
-	lower := p != nil && r.ask.Priority.Above(p.promoted)
-	subscribe := true
+// share finds the pull for a read to join, or makes one (rule 3).
+func (ev event) share(r *read, e *entry) sharedPull {
+	if r.emergency && e.pulls.unsubscribing() {
+		return sharedPull{Pull: ev.newPull(e, false, part{}, r.ask)} // a subscribe would have to wait its turn
+	}
+	if p := e.pulls.shared(); p != nil {
+		if lessUrgent := r.ask.Priority.Above(p.priority); !lessUrgent || !r.picky {
+			return sharedPull{p, lessUrgent}
+		}
+	}
+	return sharedPull{Pull: ev.newPull(e, true, part{}, r.ask)}
+}
+
+// promote raises a shared pull to the read's priority, and returns the pull to wait for.
+func (c *Cache) promote(r *read, p sharedPull) *Pull {
+	if !p.lessUrgent {
+		return p.Pull
+	}
+	promoted := p.flight.Promote(r.ask.Priority)
+	ev := c.begin()
+	defer ev.commit()
 	switch {
-	case r.emergency(r.ask.Priority) && e.traffic.unsubscribing():
-		subscribe = false // a subscribe would have to wait its turn
-	case p != nil && (!lower || !r.alone):
-		return step{pull: p, promote: lower}
+	case promoted && r.ask.Priority.Above(p.priority):
+		p.priority = r.ask.Priority
+	case !promoted && r.emergency && !ev.closed && p.entry.pulls != nil:
+		r.picky = true // it is on the wire, and an emergency does not wait behind it
+		return ev.share(r, p.entry).Pull
 	}
-	p = r.newPull(e, subscribe, part{}, r.ask)
-	return step{pull: p, start: p.started}
+	return p.Pull
 }
 
-// launch carries out a step, and returns the pull to wait for.
-func (r *read) launch(s step) *Pull {
-	if s.promote {
-		promoted := s.pull.flight.Promote(r.ask.Priority)
-		r.mu.Lock()
-		switch e := s.pull.entry; {
-		case promoted && r.ask.Priority.Above(s.pull.promoted):
-			s.pull.promoted = r.ask.Priority
-		case !promoted && r.emergency(r.ask.Priority) && !r.closed && e.traffic != nil:
-			r.alone = true // a lower one is on the wire, and an emergency does not wait behind it
-			s = r.share(e)
-		}
-		r.mu.Unlock()
+// waitBriefly waits for p until the read has spent StaleWait, and reports whether p is done.
+func (c *Cache) waitBriefly(ctx context.Context, r *read, p *Pull) bool {
+	if r.deadline == 0 {
+		r.deadline = c.clock() + min(c.cfg.StaleWait, never/2)
 	}
-	if s.start {
-		s.pull.flight.Start()
-	}
-	return s.pull
-}
-
-func (r *read) outranks(p *Pull) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.ask.Priority.Above(p.promoted)
-}
-
-// waitBriefly waits for p until StaleWait is spent, and reports whether it is done.
-func (r *read) waitBriefly(ctx context.Context, p *Pull) bool {
-	if r.deadline.IsZero() {
-		r.deadline = time.Now().Add(r.cfg.StaleWait)
-	}
-	ctx, cancel := context.WithDeadline(ctx, r.deadline)
+	ctx, cancel := context.WithDeadline(ctx, c.wall(r.deadline))
 	defer cancel()
-	return wait(ctx, p, r.ask) == nil
-}
-
-// wait waits for p. Giving up does not stop the pull, which others may share.
-func wait(ctx context.Context, p *Pull, ask Ask) error {
-	select {
-	case <-p.done:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	if p.closed {
-		return ErrClosed
-	}
-	if ask.Waited != nil {
-		ask.Waited(p.flight)
-	}
-	return nil
-}
-
-func (c *Cache) countStaleRead() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.stats.StaleReads++
-}
-
-func (c *Cache) has(key mc.User) (ok bool) {
-	c.withEntry(key, func(e *entry) { ok = e.version != nil })
-	return ok
+	return p.wait(ctx, r.ask) == nil
 }

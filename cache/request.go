@@ -9,7 +9,7 @@ import (
 
 // Refresh pulls the user and subscribes, whatever is in memory.
 func (c *Cache) Refresh(ctx context.Context, u mc.User, ask Ask) (View, error) {
-	return c.request(ctx, u, part{}, ask, func(*entry) (bool, error) { return true, nil })
+	return c.request(ctx, u, part{}, ask, func(event, *entry) (bool, error) { return true, nil })
 }
 
 // Fetch pulls the user once. It leaves no subscription behind, and does not end
@@ -33,29 +33,29 @@ func (c *Cache) FetchProfile(ctx context.Context, u mc.User, dataID uint32, ask 
 	return mc.Profile{}, fmt.Errorf("%w: the answer has none with User-Data-Id %d", ErrNoProfile, dataID)
 }
 
-func keepAsIs(e *entry) (subscribe bool, _ error) { return e.wanted(), nil }
+func keepAsIs(_ event, e *entry) (subscribe bool, _ error) { return e.wanted(), nil }
 
 // Unsubscribe forgets the user at once, then ends the subscription and waits for
 // the database's answer. A held user gives [ErrHeld].
 func (c *Cache) Unsubscribe(ctx context.Context, u mc.User, ask Ask) error {
-	_, err := c.request(ctx, u, part{}, ask, func(e *entry) (bool, error) {
+	_, err := c.request(ctx, u, part{}, ask, func(ev event, e *entry) (bool, error) {
 		if e.holds > 0 {
 			return false, ErrHeld
 		}
-		if e.traffic != nil {
-			for _, p := range e.traffic.pulls {
+		if e.pulls != nil {
+			for _, p := range e.pulls.queue {
 				p.abandoned = true
 			}
 		}
-		c.forget(e, Dropped)
+		ev.forget(e, Dropped)
 		return false, nil
 	})
 	return err
 }
 
-// request sends a pull of the caller's own and waits for it. prepare runs under
-// the lock, and says whether the pull subscribes.
-func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prepare func(*entry) (bool, error)) (View, error) {
+// request sends a pull of the caller's own and waits for it. prepare runs in
+// the event that makes the pull, and says whether the pull subscribes.
+func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prepare func(event, *entry) (bool, error)) (View, error) {
 	key, err := u.Normalize()
 	if err != nil {
 		return View{}, err
@@ -63,31 +63,24 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 	if err := ctx.Err(); err != nil {
 		return View{}, err
 	}
-	c.mu.Lock()
-	if c.closed {
-		c.mu.Unlock()
+	ev := c.begin()
+	if ev.closed {
+		ev.commit()
 		return View{}, ErrClosed
 	}
-	e := c.lookup(key)
-	if e == nil {
-		e = c.create(key, u.ID)
-	}
-	subscribe, err := prepare(e)
+	e := ev.lookupOrCreate(key, u.ID)
+	subscribe, err := prepare(ev, e)
 	if err != nil {
-		c.mu.Unlock()
+		ev.commit()
 		return View{}, err
 	}
-	if c.emergency(ask.Priority) && e.traffic.unsubscribing() {
+	if c.cfg.emergency(ask.Priority) && e.pulls.unsubscribing() {
 		subscribe = false // a subscribe would have to wait its turn
 	}
-	p := c.newPull(e, subscribe, what, ask)
-	start := p.started
-	c.mu.Unlock()
+	p := ev.newPull(e, subscribe, what, ask)
+	ev.commit()
 
-	if start {
-		p.flight.Start()
-	}
-	if err := wait(ctx, p, ask); err != nil {
+	if err := p.wait(ctx, ask); err != nil {
 		return View{}, err
 	}
 	return p.view, p.err

@@ -1,17 +1,6 @@
 package cache
 
-import (
-	"container/heap"
-	"math/rand/v2"
-	"time"
-)
-
-const (
-	minBackoff        = 100 * time.Millisecond
-	maxBackoff        = 5 * time.Second // while a database is out of reach
-	maxRefusalBackoff = time.Minute     // while it answers that it will not
-	maxBackground     = 256             // pulls in flight to one database
-)
+import "container/heap"
 
 // class is the order in which waiting users are pulled.
 type class uint8
@@ -24,94 +13,59 @@ const (
 	classes
 )
 
-// schedule holds the users whose next background pull is not yet due. Those that
-// are due wait in their database's queues.
+// schedule holds each user who awaits a background pull: on a timer until it is
+// due, and then in a queue of the user's database. Its methods need Cache.mu.
 type schedule struct {
 	timers timers
-	wakeAt instant // when the background goroutine will wake unasked; 0 while it runs
+	alarm  *alarm
 }
 
-// plan puts e where its state says it belongs: in a queue, on a timer, or out of
-// the cache. Whatever changes that state calls it afterwards.
-func (c *Cache) plan(e *entry) {
-	c.unplan(e)
-	if e.traffic != nil {
-		return // until its pulls are done
-	}
-	c.dropIfUnsubscribed(e)
-	if e.version == nil && e.holds == 0 {
-		c.index.remove(e)
-		e.source.entries--
-		return
-	}
+// put schedules e's next pull as its state requires.
+func (s *schedule) put(e *entry, now instant) {
 	due := e.notBefore
 	if e.confirmed != 0 {
-		if e.unsubscribed && e.holds == 0 {
-			return // it will just expire
-		}
 		due = max(due, e.refreshAt)
 	}
-	if due > c.now() {
-		c.schedule.timers.add(timer{due, e})
-		c.wakeBy(due)
-		return
-	}
+	class := routine
 	switch {
-	case e.hazard != 0, e.confirmed == 0 && e.holds > 0 && e.version != nil:
-		e.class = urgent
+	case due > now:
+		s.remove(e)
+		s.timers.add(timer{due, e})
+		s.alarm.setBy(due)
+		return
+	case e.lateMessage != 0, e.confirmed == 0 && e.holds > 0 && e.version != nil:
+		class = urgent
 	case e.confirmed == 0:
-		e.class = doubtful
-	default:
-		e.class = routine
+		class = doubtful
 	}
-	e.source.queues[e.class].push(e)
-	c.poke()
+	if class != e.class {
+		s.remove(e)
+		e.class = class
+		e.database.queues[class].Push(&e.queueNode, e)
+		s.alarm.ring()
+	}
 }
 
-func (c *Cache) unplan(e *entry) {
+func (s *schedule) remove(e *entry) {
 	if e.timer != 0 {
-		heap.Remove(&c.schedule.timers, int(e.timer-1))
+		heap.Remove(&s.timers, int(e.timer-1))
 	}
 	if e.class != notQueued {
-		e.source.queues[e.class].remove(e)
+		e.database.queues[e.class].Remove(&e.queueNode)
 		e.class = notQueued
 	}
 }
 
-// backoff returns the pause after so many failures in a row, less some jitter.
-func backoff(failures uint8, limit time.Duration) time.Duration {
-	d := min(minBackoff<<min(failures, 16), limit)
-	return d - rand.N(d/4)
-}
-
-func (c *Cache) backOff(e *entry, limit time.Duration) {
-	e.notBefore = c.now() + backoff(e.failures, limit)
-	e.failures = min(e.failures+1, 16)
-}
-
-func (c *Cache) backOffSource(s *source) {
-	s.notBefore, s.failedAt = c.now()+backoff(s.failures, maxBackoff), c.nextTick()
-	s.failures = min(s.failures+1, 16)
-}
-
-// mayPull reports whether s can take another background pull. After a failure it
-// takes one at a time, until one succeeds.
-func (s *source) mayPull(now instant) bool {
-	if s.failures > 0 {
-		return s.background == 0 && now >= s.notBefore
+// next returns the time of the first timer.
+func (s *schedule) next() instant {
+	if len(s.timers) == 0 {
+		return never
 	}
-	return s.background < maxBackground
+	return s.timers[0].due
 }
 
-func (s *source) backlog() bool {
-	return s.queues[urgent].head != nil || s.queues[doubtful].head != nil || s.queues[routine].head != nil
-}
-
-func (c *Cache) backgroundDone(s *source) {
-	// Waking once for many pulls keeps a large resync cheap.
-	if s.background--; s.backlog() && s.background <= maxBackground/2 {
-		c.poke()
-	}
+func (db *database) backlog() bool {
+	return db.queues[urgent].Len()+db.queues[doubtful].Len()+db.queues[routine].Len() > 0
 }
 
 // timers is a heap of entries by the time of their next pull.

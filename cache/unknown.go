@@ -3,17 +3,18 @@ package cache
 import (
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/recent"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// maxUnknown bounds each generation of unknownUsers.
-const maxUnknown = 2048
+// maxUnknown bounds unknownUsers.
+const maxUnknown = 4096
 
 // unknownUsers remembers for a moment whom the database does not know, so that a
-// handset that keeps trying does not cost a pull each time. When the recent
-// generation is full, the older one is thrown away.
+// handset that keeps trying does not cost a pull each time. Its methods need Cache.mu.
 type unknownUsers struct {
-	recent, older map[mc.User]unknownUser
+	ttl   time.Duration
+	users recent.Map[mc.User, unknownUser]
 }
 
 type unknownUser struct {
@@ -22,29 +23,18 @@ type unknownUser struct {
 	until instant
 }
 
-func (u *unknownUsers) remember(key mc.User, realm string, err error, now instant, ttl time.Duration) {
-	if ttl <= 0 {
-		return
+func (u *unknownUsers) remember(key mc.User, realm string, err error, now instant) {
+	if u.ttl > 0 {
+		u.users.Put(key, unknownUser{err, realm, now + u.ttl}, maxUnknown)
 	}
-	if u.recent == nil || len(u.recent) == maxUnknown {
-		u.recent, u.older = map[mc.User]unknownUser{}, u.recent
-	}
-	u.recent[key] = unknownUser{err, realm, now + ttl}
 }
 
 // recall returns the database's error if it still stands.
-func (u *unknownUsers) recall(key mc.User, realm string, now func() instant) error {
-	user, ok := u.recent[key]
-	if !ok {
-		user, ok = u.older[key]
-	}
-	if ok && user.realm == realm && now() < user.until {
+func (u *unknownUsers) recall(key mc.User, realm string, now instant) error {
+	if user, ok := u.users.Get(key); ok && user.realm == realm && now < user.until {
 		return user.err
 	}
 	return nil
 }
 
-func (u *unknownUsers) forget(key mc.User) {
-	delete(u.recent, key)
-	delete(u.older, key)
-}
+func (u *unknownUsers) forget(key mc.User) { u.users.Delete(key) }

@@ -39,7 +39,8 @@ type parsed struct {
 
 // newVersion returns e's version with the given profiles: the present one if
 // they are the same, so that nothing is announced or parsed again.
-func (c *Cache) newVersion(e *entry, profiles []mc.Profile, unnamed bool) *version {
+func (ev event) newVersion(e *entry, d draft) *version {
+	profiles, unnamed := d.profiles, d.unnamed
 	byID := func(a, b mc.Profile) int { return cmp.Compare(a.DataID, b.DataID) }
 	if !slices.IsSortedFunc(profiles, byID) {
 		profiles = slices.Clone(profiles)
@@ -51,7 +52,7 @@ func (c *Cache) newVersion(e *entry, profiles []mc.Profile, unnamed bool) *versi
 		slices.Equal(old.list(buf[:0]), profiles) {
 		return old
 	}
-	v := &version{cache: c, owner: e, unnamed: unnamed}
+	v := &version{cache: ev.Cache, owner: e, unnamed: unnamed}
 	if v.profiles = v.sole[:]; len(profiles) != 1 {
 		v.profiles = make([]profile, len(profiles))
 	}
@@ -89,7 +90,7 @@ func (v *version) list(dst []mc.Profile) []mc.Profile {
 	return dst
 }
 
-// A verdict says how news of one profile fits what we have (rules 4 and 5).
+// A verdict says how a profile that has arrived fits what we have (rules 4 and 5).
 type verdict uint8
 
 const (
@@ -173,12 +174,11 @@ func (v *version) document(p *profile) (*userprofile.Document, error) {
 			problems = len(doc.doc.Problems())
 			doc.size.Store(int64(doc.doc.Size()))
 		}
-		c := v.cache
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.stats.ProfileProblems += uint64(problems)
-		if !c.closed {
-			c.charge(v.owner)
+		ev := v.cache.begin()
+		defer ev.commit()
+		ev.stats.ProfileProblems += uint64(problems)
+		if !ev.closed {
+			ev.budget.charge(v.owner)
 		}
 	})
 	return doc.doc, doc.err

@@ -55,6 +55,9 @@ type watcher struct {
 	ready   chan struct{}
 }
 
+// watchers are the open watches. Their methods need Cache.mu.
+type watchers []*watcher
+
 // maxUnseenRemovals bounds the pending changes beyond the size of the cache.
 const maxUnseenRemovals = 4096
 
@@ -108,10 +111,9 @@ func (c *Cache) nextChange(w *watcher) *Change {
 }
 
 // announce tells the watchers that e no longer looks as before.
-func (c *Cache) announce(e *entry, before View, kind ChangeKind) {
-	after := c.view(e)
+func (ws watchers) announce(e *entry, before, after View, kind ChangeKind, users int) {
 	switch {
-	case before.v == nil && after.v == nil:
+	case len(ws) == 0, before.v == nil && after.v == nil:
 		return
 	case before.v == nil:
 		kind |= Loaded
@@ -127,7 +129,7 @@ func (c *Cache) announce(e *entry, before View, kind ChangeKind) {
 	if kind == 0 {
 		return
 	}
-	for _, w := range c.watchers {
+	for _, w := range ws {
 		element := w.pending[e.key()]
 		if element == nil {
 			element = w.order.PushBack(&Change{User: e.key(), Old: before})
@@ -136,7 +138,7 @@ func (c *Cache) announce(e *entry, before View, kind ChangeKind) {
 		change := element.Value.(*Change)
 		change.Kind, change.New = change.Kind|kind, after
 		if change.Old.v == nil && after.v == nil && e.holds == 0 &&
-			(kind.Has(Dropped) || len(w.pending) > c.stats.Users+maxUnseenRemovals) {
+			(kind.Has(Dropped) || len(w.pending) > users+maxUnseenRemovals) {
 			w.order.Remove(element)
 			delete(w.pending, e.key())
 		}

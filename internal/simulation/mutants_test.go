@@ -16,21 +16,21 @@ var runMutants = flag.Bool("mutants", false, "check that the simulation catches 
 
 // mutants each break one rule of package cache, by replacing text in one file.
 var mutants = []struct{ name, file, old, new string }{
-	{"3 no replay on the answer", "crossing.go", "if t.shared() == nil {", "if true {"},
+	{"3 no replay on the answer", "overtaking.go", "if ps.shared() == nil {", "if true {"},
 	{"4 any number is applied", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0:"},
 	{"4 no wrap", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0 && p.Sequence > d.profiles[at].Sequence:"},
-	{"5 unsure is ignored", "notify.go", "c.suspect(e, DoubtNotification)", ""},
-	{"6 no second subscribe", "hazard.go", "*c.hazardSlot(id) = c.now()", ""},
-	{"6 other services stay trusted", "notify.go", "c.suspect(e, DoubtUnsubscribed)", ""},
-	{"7 links cause no doubt", "doubt.go", "if affects(host) {", "if false && affects(host) {"},
-	{"7 restarts cause no doubt", "source.go", "if s.previousState != 0 {", "if false {"},
-	{"7 no revalidation", "answer.go", "return c.cfg.Revalidate", "return 100 * c.cfg.Revalidate"},
-	{"7 no resync", "schedule.go", "due := e.notBefore", "due := e.notBefore; if e.confirmed == 0 { return }"},
-	{"8 any pull ends doubt", "answer.go", "fresh := current && p.fresh(s, o)", "fresh := current"},
-	{"8 no settling", "answer.go", "SteppedBack, now+c.cfg.Settle", "SteppedBack, 0"},
-	{"8 steps back are not told", "answer.go", "c.show(e, next, why)", "c.show(e, next, why&^SteppedBack)"},
-	{"every notification is doubted", "notify.go", "return c.apply(e, n)", "return unsure"},
-	{"doubt in one user falls on all", "doubt.go", "e.doubted = c.nextTick()", "e.doubted = c.nextTick(); c.doubtSource(e.source, e.doubted, why)"},
+	{"5 unsure is ignored", "notify.go", "ev.doubt(e, DoubtNotification)", ""},
+	{"6 no second subscribe", "latemessage.go", "l.slots[idHash%uint64(l.size)] = now", ""},
+	{"6 other services stay trusted", "notify.go", "ev.doubt(e, DoubtUnsubscribed)", ""},
+	{"7 links cause no doubt", "doubt.go", "if affects(string(host)) {", "if false && affects(string(host)) {"},
+	{"7 restarts cause no doubt", "database.go", "if life == health.NewLife {", "if false {"},
+	{"7 no revalidation", "config.go", "return cfg.Revalidate", "return 100 * cfg.Revalidate"},
+	{"7 no resync", "event.go", "ev.schedule.put(e, ev.now)", "if ev.schedule.remove(e); e.confirmed != 0 { ev.schedule.put(e, ev.now) }"},
+	{"8 any pull ends doubt", "classify.go", "fresh := current && p.fresh(a.from, o)", "fresh := current"},
+	{"8 no settling", "answer.go", "SteppedBack, ev.now+ev.cfg.Settle", "SteppedBack, 0"},
+	{"8 steps back are not told", "answer.go", "ev.publish(e, next, why)", "ev.publish(e, next, why&^SteppedBack)"},
+	{"every notification is doubted", "notify.go", "return ev.advance(e, n, by)", "return unsure"},
+	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }
 
 // TestCheckerCatchesABrokenCache runs the simulation once for each mutant, which

@@ -1,0 +1,68 @@
+package cache
+
+// An event is one step in the cache's single order of events: a miss, an answer,
+// a notification, a batch of background work. It holds Cache.mu from begin to
+// commit, so every method of event runs with the lock held, and none may wait.
+type event struct {
+	*Cache
+	now instant
+}
+
+func (c *Cache) begin() event {
+	c.mu.Lock()
+	return event{c, c.clock()}
+}
+
+// commit ends the event. It removes or schedules each entry that the event has
+// touched, releases the lock, and starts the pulls whose turn has come.
+func (ev event) commit() {
+	for i := 0; i < len(ev.touched); i++ { // settling one may touch it again
+		ev.settle(ev.touched[i])
+	}
+	clear(ev.touched)
+	ev.touched = ev.touched[:0]
+
+	var room [2]*Pull
+	starting := append(room[:0], ev.starting...)
+	clear(ev.starting)
+	ev.starting = ev.starting[:0]
+	ev.mu.Unlock()
+
+	for _, p := range starting {
+		p.flight.Start()
+	}
+}
+
+// touch notes that e has changed in a way that may affect its next pull.
+func (ev event) touch(e *entry) {
+	if !e.touched {
+		e.touched = true
+		ev.touched = append(ev.touched, e)
+	}
+}
+
+// settle puts e where its state says that it belongs: on the schedule, or out of
+// the cache.
+func (ev event) settle(e *entry) {
+	if e.unsubscribed && e.confirmed == 0 && e.holds == 0 {
+		ev.forget(e, Dropped) // rule 2
+	}
+	e.touched = false
+	switch {
+	case e.pulls != nil: // until they are done
+		ev.schedule.remove(e)
+	case e.version == nil && e.holds == 0:
+		ev.schedule.remove(e)
+		ev.index.remove(e)
+		e.database.health.AddUsers(-1)
+	case e.unsubscribed && e.holds == 0: // it will just expire
+		ev.schedule.remove(e)
+	default:
+		ev.schedule.put(e, ev.now)
+	}
+}
+
+func (ev event) nextTick() tick {
+	ev.ticks++
+	return ev.ticks
+}

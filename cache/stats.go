@@ -1,0 +1,61 @@
+package cache
+
+// Stats holds a cache's gauges and counters.
+type Stats struct {
+	Users   int // with a version in memory
+	Held    int
+	InDoubt int
+	Denied  int // in doubt because the database will not let us read them
+
+	Bytes, HeldBytes, MaxBytes int64
+
+	Hits        uint64 // reads answered at once with a trusted version
+	Misses      uint64 // reads that found no usable version, and waited for a pull
+	StaleReads  uint64 // reads answered with a version marked stale
+	UnknownHits uint64 // reads refused at once because the user was lately unknown
+
+	Pulls           uint64 // of every kind
+	BackgroundPulls uint64
+	Evictions       uint64
+	StepsBack       uint64
+
+	// ProfileProblems counts the problems of each document when it is first parsed.
+	// A document that cannot be read at all counts as one.
+	ProfileProblems uint64
+
+	Notifications NotificationStats
+}
+
+// NotificationStats counts notifications by outcome.
+type NotificationStats struct {
+	Applied   uint64 // or kept for the answer to a first pull
+	Repeated  uint64
+	Unsure    uint64 // accepted, but the user was put in doubt
+	Refused   uint64 // which ended the subscription
+	Strangers uint64
+}
+
+// Stats returns the current figures.
+func (c *Cache) Stats() Stats {
+	c.mu.Lock()
+	s := c.stats
+	s.Bytes, s.HeldBytes = c.budget.bytes, c.budget.heldBytes
+	c.mu.Unlock()
+	s.MaxBytes = c.cfg.MaxBytes
+	s.Hits += c.index.hits()
+	return s
+}
+
+// count adds a user in the given state to the gauges, n times.
+func (s *Stats) count(state visibleState, n int) {
+	if state.version == nil {
+		return
+	}
+	s.Users += n
+	if state.doubt != NoDoubt {
+		s.InDoubt += n
+	}
+	if state.doubt == DoubtDenied {
+		s.Denied += n
+	}
+}
