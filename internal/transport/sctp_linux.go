@@ -20,7 +20,7 @@ import (
 )
 
 // The sctp package's own connections block a thread each and know no deadlines.
-// So it supplies addresses, binding and connecting, and the descriptor is given
+// So it supplies only types and constants, and the descriptor is given
 // to Go's poller as an os.File.
 
 // sctpSocket is a non-blocking one-to-one socket.
@@ -119,13 +119,11 @@ func (s *sctpSocket) connect(ctx context.Context, from []netip.Addr, to *sctp.SC
 	}
 	err := s.control(func(fd int) error {
 		if len(from) > 0 {
-			local := sctpAddr(from, 0)
-			if err := sctp.SCTPBind(fd, local, sctp.SCTP_BINDX_ADD_ADDR); err != nil {
+			if err := bindAll(fd, sctpAddr(from, 0)); err != nil {
 				return fmt.Errorf("bind %v: %w", from, err)
 			}
 		}
-		_, err := sctp.SCTPConnect(fd, to)
-		return err
+		return connectAll(fd, to)
 	})
 	if err != nil && !errors.Is(err, unix.EINPROGRESS) {
 		return nil, err
@@ -238,7 +236,7 @@ func listenSCTP(homes []endpoint, o Options) (net.Listener, error) {
 		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
 			return err
 		}
-		if err := sctp.SCTPBind(fd, local, sctp.SCTP_BINDX_ADD_ADDR); err != nil {
+		if err := bindAll(fd, local); err != nil {
 			return err
 		}
 		if err := unix.Listen(fd, unix.SOMAXCONN); err != nil {

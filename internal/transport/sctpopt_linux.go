@@ -110,6 +110,16 @@ func getOption[T any](fd, option int) (value T, err error) {
 	return value, err
 }
 
+// bindAll and connectAll are sctp_bindx and sctp_connectx (RFC 6458 9.1 and 9.9).
+// The sctp package's SCTPBind and SCTPConnect have the same fault as its getters.
+func bindAll(fd int, local *sctp.SCTPAddr) error {
+	return unix.SetsockoptString(fd, sctp.SOL_SCTP, sctp.SCTP_SOCKOPT_BINDX_ADD, string(local.ToRawSockAddrBuf()))
+}
+
+func connectAll(fd int, remote *sctp.SCTPAddr) error {
+	return unix.SetsockoptString(fd, sctp.SOL_SCTP, sctp.SCTP_SOCKOPT_CONNECTX, string(remote.ToRawSockAddrBuf()))
+}
+
 // addrList is Linux's struct sctp_getaddrs: sockaddrs of both families, packed.
 type addrList struct {
 	AssocID int32
