@@ -94,6 +94,9 @@ const (
 	kinds
 )
 
+// firstBeyondBase is the first kind that RFC 6733 does not define.
+const firstBeyondBase = drmp
+
 // definition is a row of a specification's AVP table.
 type definition struct {
 	name   string

@@ -3,6 +3,7 @@ package wire
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 
 	"github.com/fiorix/go-diameter/v4/diam/datatype"
@@ -15,33 +16,66 @@ import (
 // application, for driving go-diameter's own client and server. dict.Default
 // belongs to the host program and is left alone.
 func Dictionary() (*dict.Parser, error) {
-	base := &dict.App{ID: AppBase, Name: "Base"}
-	app := &dict.App{ID: AppMC, Type: "auth", Name: "Data Management", Vendor: []*dict.Vendor{{ID: mc.Vendor3GPP, Name: "3GPP"}}}
-	for _, c := range commands {
-		owner := base
-		if c.application == AppMC {
-			owner = app
-		}
-		owner.Command = append(owner.Command, &dict.Command{
-			Code: uint32(c.code), Name: c.name, Short: c.short,
-			Request: dict.CommandRule{Rule: c.request.dictionaryRules()},
-			Answer:  dict.CommandRule{Rule: c.answer.dictionaryRules()},
-		})
-	}
-	for k := anyAVP + 1; k < kinds; k++ {
-		base.AVP = append(base.AVP, k.dictionaryEntry()) // every application inherits these
-	}
-
-	// A parser can be filled only from XML.
-	text, err := xml.Marshal(dict.File{App: []*dict.App{base, app}})
-	if err != nil {
-		return nil, fmt.Errorf("write the Diameter dictionary: %w", err)
-	}
+	base := &dict.App{ID: AppBase, Name: "Base", Command: dictionaryCommands(AppBase)}
+	base.AVP = dictionaryAVPs(anyAVP + 1) // every application inherits these
 	parser := &dict.Parser{Strict: true, MaxGroupedDepth: MaxDepth}
-	if err := parser.Load(bytes.NewReader(text)); err != nil {
-		return nil, fmt.Errorf("load the Diameter dictionary: %w", err)
+	if err := loadApps(parser, base, dictionaryApp()); err != nil {
+		return nil, err
 	}
 	return parser, nil
+}
+
+// AddApplication adds the application to a dictionary that has the base protocol,
+// unless it is there. Its AVPs are visible to no other application.
+func AddApplication(parser *dict.Parser) error {
+	if _, err := parser.App(AppBase); err != nil {
+		return errors.New("the dictionary lacks the base protocol; load that first, or use dict.Default")
+	}
+	if _, err := parser.App(AppMC); err == nil {
+		return nil
+	}
+	app := dictionaryApp()
+	app.AVP = dictionaryAVPs(firstBeyondBase)
+	return loadApps(parser, app)
+}
+
+// loadApps goes through XML, because a parser can be filled in no other way.
+func loadApps(parser *dict.Parser, apps ...*dict.App) error {
+	text, err := xml.Marshal(dict.File{App: apps})
+	if err == nil {
+		err = parser.Load(bytes.NewReader(text))
+	}
+	if err != nil {
+		return fmt.Errorf("load the Diameter dictionary: %w", err)
+	}
+	return nil
+}
+
+func dictionaryApp() *dict.App {
+	return &dict.App{
+		ID: AppMC, Type: "auth", Name: "Data Management",
+		Vendor: []*dict.Vendor{{ID: mc.Vendor3GPP, Name: "3GPP"}}, Command: dictionaryCommands(AppMC),
+	}
+}
+
+func dictionaryCommands(application uint32) (list []*dict.Command) {
+	for _, c := range commands {
+		if c.application == application {
+			list = append(list, &dict.Command{
+				Code: uint32(c.code), Name: c.name, Short: c.short,
+				Request: dict.CommandRule{Rule: c.request.dictionaryRules()},
+				Answer:  dict.CommandRule{Rule: c.answer.dictionaryRules()},
+			})
+		}
+	}
+	return list
+}
+
+func dictionaryAVPs(first kind) (list []*dict.AVP) {
+	for k := first; k < kinds; k++ {
+		list = append(list, k.dictionaryEntry())
+	}
+	return list
 }
 
 func (k kind) dictionaryEntry() *dict.AVP {

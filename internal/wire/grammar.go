@@ -114,7 +114,7 @@ type command struct {
 // commands follows TS 29.283 7.2.3 to 7.2.8 and RFC 6733 sections 5.3 to 5.5.
 var commands = [...]command{
 	{
-		DataPull, AppMC, "Data-Pull", "DP",
+		DataPull, AppMC, "Data-Pull", "MCDP", // go-diameter finds handlers by short name, and "DP" is Disconnect-Peer's
 		newGrammar(requestHead, []rule{optional(destinationHost)}, target,
 			[]rule{few(dataIdentification), optional(pullRequestFlags), optional(userDataID), optional(ocSupportedFeatures)}, requestTail),
 		newGrammar(answerHead,
