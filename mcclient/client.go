@@ -3,11 +3,9 @@ package mcclient
 import (
 	"fmt"
 	"sync"
-	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/field"
-	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
@@ -20,10 +18,6 @@ type Client struct {
 	throttle   *throttle.Throttle
 	saver      *saver // nil without a SnapshotFile
 	cfg        Config
-
-	// denied holds, for each service, the refusal of the last pull if the
-	// database's permissions list forbade it.
-	denied [mc.MCData + 1]atomic.Pointer[shutOut]
 
 	closing   chan struct{}
 	closeOnce sync.Once
@@ -41,7 +35,7 @@ func New(cfg Config) (*Client, error) {
 	if c.cfg.SnapshotFile != "" {
 		c.saver = startSaver(c.cache, &c.cfg, c.closing)
 	}
-	c.dispatcher.Start()
+	c.dispatcher.Pool.Start()
 	return c, nil
 }
 
@@ -52,12 +46,15 @@ func (c *Client) assemble() (err error) {
 	if c.throttle, err = throttle.New(c.cfg.throttleConfig()); err != nil {
 		return field.Errorf("Overload", "Overload: %w", err)
 	}
-	if c.dispatcher, err = dispatch.New(c.cfg.dispatchConfig(c.throttle, events{c})); err != nil {
+	links := c.cfg.dispatchConfig(c.throttle)
+	if err := links.Dialer.Validate(); err != nil {
 		return err
 	}
-	if c.cache, err = cache.New(c.cfg.cacheConfig(), puller{c}); err != nil {
-		c.dispatcher.Close()
-	}
+	handler := new(events)
+	links.Handler = handler
+	c.dispatcher = dispatch.New(links)
+	c.cache, err = cache.New(c.cfg.cacheConfig(), puller{c})
+	handler.Cache = c.cache
 	return err
 }
 

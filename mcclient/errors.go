@@ -11,6 +11,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
@@ -41,11 +42,11 @@ var (
 	// ErrThrottled says that the request was shed to spare an overloaded database.
 	ErrThrottled = throttle.ErrThrottled
 	// ErrUnreachable says that no link could carry the request.
-	ErrUnreachable = dispatch.ErrUnreachable
+	ErrUnreachable = route.ErrUnreachable
 	// ErrTimeout says that no answer came within RequestTimeout.
 	ErrTimeout = dispatch.ErrTimeout
 	// ErrRedirect says that redirects looped, were too many, or were not allowed.
-	ErrRedirect = dispatch.ErrRedirect
+	ErrRedirect = route.ErrRedirect
 	// ErrBadAnswer says that the answer was malformed, empty or too large.
 	ErrBadAnswer = dispatch.ErrBadAnswer
 )
@@ -103,6 +104,7 @@ type Error struct {
 
 	fate     error // ErrNotSent, ErrOutcomeUnknown or nil
 	tooStale bool
+	failed   string // the AVP that the answer blames
 }
 
 func (e *Error) Error() string {
@@ -115,6 +117,9 @@ func (e *Error) Error() string {
 		fmt.Fprintf(&b, "%s answered: ", printable(e.Host))
 	}
 	fmt.Fprint(&b, e.Err)
+	if e.failed != "" {
+		fmt.Fprintf(&b, " for %s", e.failed)
+	}
 	if e.Message != "" {
 		fmt.Fprintf(&b, ": %.200q", e.Message)
 	}
@@ -164,6 +169,9 @@ func outcomeError(o *dispatch.Outcome, cause error) *Error {
 	if ans := o.Answer; ans != nil {
 		e.Result, e.Host, e.Realm, e.Message = ans.Result, ans.OriginHost, ans.OriginRealm, ans.ErrorMessage
 		e.Err = cmp.Or[error](cause, refusal(ans.Result))
+		if len(ans.Failed) > 0 {
+			e.failed = ans.Failed[0].Name()
+		}
 		return e
 	}
 	if errors.Is(o.Err, dispatch.ErrClosed) {

@@ -4,28 +4,34 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
-	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/health"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/resolve"
 )
 
 // puller sends the cache's pulls through the dispatcher.
 type puller struct{ client *Client }
 
-func (p puller) Ready() bool { return p.client.dispatcher.Ready() }
+func (p puller) Ready() bool { return p.client.dispatcher.Pool.Ready() }
+
+// Health gives the cache the records that routing keeps.
+func (p puller) Health() *health.Table { return &p.client.dispatcher.Health }
 
 func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 	r := requests.Get().(*dispatch.Request)
 	f := &flight{client: p.client, pull: pull, request: r}
 	f.wanted[0] = wire.Identify(pull.Key.Service)
 	p.client.address(r, pull.Key, pull.Origin)
-	r.Owner, r.Expected = f, pull.Cached
+	if r.Owner, r.Expected = f, pull.Cached; !pull.Subscribe && pull.Origin.Host != "" {
+		r.Kind = route.Unsubscribe
+	}
 	m := &r.Message
 	m.Command, m.User, m.Priority = wire.DataPull, pull.User, pull.Priority
 	m.DataIDs, m.DataID, m.HasDataID, m.Flag = f.wanted[:], pull.DataID, pull.HasDataID, pull.Subscribe
@@ -35,7 +41,7 @@ func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 // address says where r goes.
 func (c *Client) address(r *dispatch.Request, key mc.User, o cache.Origin) {
 	to := c.cfg.destination(key.Service, o.AskedRealm)
-	r.Key, r.Realm, r.Host = key, to.Realm, to.Host
+	r.User, r.Home = key, route.Destination{Host: identity.Of(to.Host), Realm: identity.Of(to.Realm)}
 	r.Binding = resolve.Binding{Host: o.Host, Realm: o.Realm, Peer: o.Peer}
 }
 
@@ -80,7 +86,7 @@ func (f *flight) Done(o *dispatch.Outcome) {
 }
 
 func (f *flight) tellCache(o *dispatch.Outcome) {
-	if (o.Answer == nil || !o.Answer.Result.Success() && !denial(o.Answer.Result)) && slices.ContainsFunc(o.Attempts, f.disowned) {
+	if (o.Answer == nil || !o.Answer.Result.Success() && !saysUnknown(o.Answer.Result)) && slices.ContainsFunc(o.Attempts, f.unknownAtBoundHost) {
 		// The subscription is gone, whatever kept the other hosts from answering.
 		f.client.cache.DoubtUser(f.pull.Key, cache.DoubtAnswer)
 	}
@@ -92,31 +98,25 @@ func (f *flight) tellCache(o *dispatch.Outcome) {
 		return
 	}
 
-	out.Result, out.StateID, out.Subscribed = ans.Result, ans.OriginStateID, ans.Flag
-	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Binding.Peer, AskedRealm: f.pull.Origin.AskedRealm}
-	denied := &f.client.denied[f.pull.Key.Service]
+	out.Result, out.StateID, out.Subscribed = ans.Result, ans.OriginStateID, ans.Flag && o.Omitted&wire.PullFlags == 0
+	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Link, AskedRealm: f.pull.Origin.AskedRealm}
 	if !ans.Result.Success() {
-		if out.Err = outcomeError(o, nil); ans.Result == mc.ResultUserDataCannotBeRead {
-			denied.Store(&shutOut{ans.OriginHost, time.Now()})
-		}
+		out.Err = outcomeError(o, nil)
 	} else if err := checkProfiles(ans.Profiles); err != nil {
 		out.Err = outcomeError(o, err)
 	} else {
 		out.Profiles, out.Unnamed = profiles(f.profiles[:0], ans.Profiles)
 		f.omitted = omissionsOf(ans.Profiles)
-		if denied.Load() != nil {
-			denied.Store(nil)
-		}
 	}
 	f.pull.Done(&out)
 }
 
-// disowned reports whether the user's own database denied having them.
-func (f *flight) disowned(a dispatch.Attempt) bool {
-	return denial(a.Result) && strings.EqualFold(a.Host, f.pull.Origin.Host)
+// unknownAtBoundHost reports whether the user's own database said "unknown".
+func (f *flight) unknownAtBoundHost(a dispatch.Attempt) bool {
+	return saysUnknown(a.Result) && identity.Same(a.Host, f.pull.Origin.Host)
 }
 
-func denial(r mc.Result) bool { return r == mc.ResultUserUnknown || r == mc.ResultUnknownData }
+func saysUnknown(r mc.Result) bool { return r == mc.ResultUserUnknown || r == mc.ResultUnknownData }
 
 // checkProfiles judges the data of a successful answer (TS 29.283 table 6.2.1-2).
 func checkProfiles(data []wire.ProfileData) error {

@@ -23,7 +23,7 @@ func TestAnswerThroughAProxyBindsTheUserToItsHostRealmAndLink(t *testing.T) {
 		n.pull(bob, "first:3004 second:2001")
 
 		n.pull(alice, "first>db1:2001")
-		n.pull(bob, "second>db2.north:2001")
+		n.pull(bob, "second>DB2.North:2001")
 		if got := lastRequest(second).DestinationRealm; got != "north.example.org" {
 			n.Errorf("Destination-Realm is %s, want the answer's Origin-Realm", got)
 		}

@@ -13,10 +13,12 @@ import (
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/resolve"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
@@ -187,25 +189,28 @@ func (cfg *Config) throttleConfig() throttle.Config {
 	}
 }
 
-func (cfg *Config) dispatchConfig(t *throttle.Throttle, h dispatch.Handler) dispatch.Config {
+func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
 	peers, _ := cfg.peers() // checked already
 	d := dispatch.Config{
-		OriginHost:        cfg.OriginHost,
-		OriginRealm:       cfg.OriginRealm,
-		Peers:             peers,
-		Dialer:            &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
-		AllowRedirect:     cfg.AllowRedirect,
-		RequestTimeout:    cfg.RequestTimeout,
-		Watchdog:          cfg.Link.Watchdog,
-		MaxBackoff:        cfg.Link.MaxBackoff,
-		MaxInFlight:       cfg.Link.MaxInFlight,
-		DefaultPriority:   cfg.Priorities.Ordinary,
-		EmergencyPriority: cfg.Priorities.Emergency,
-		OmitPriority:      cfg.Priorities.Omit,
-		Throttle:          t,
-		Logger:            cfg.Logger,
-		Tap:               cfg.Tap,
-		Handler:           h,
+		Config: pool.Config{
+			Peer: peer.Config{
+				Host:              cfg.OriginHost,
+				Realm:             cfg.OriginRealm,
+				Timeout:           cfg.RequestTimeout,
+				Watchdog:          cfg.Link.Watchdog,
+				MaxInFlight:       cfg.Link.MaxInFlight,
+				DefaultPriority:   cfg.Priorities.Ordinary,
+				EmergencyPriority: cfg.Priorities.Emergency,
+				OmitPriority:      cfg.Priorities.Omit,
+				Tap:               cfg.Tap,
+			},
+			Peers:      peers,
+			Dialer:     &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
+			MaxBackoff: cfg.Link.MaxBackoff,
+			Logger:     cfg.Logger,
+		},
+		Allow:    resolve.AllowList{Peers: peers, Hosts: slices.Collect(maps.Keys(cfg.Hosts)), Allow: cfg.AllowRedirect},
+		Throttle: t,
 	}
 	switch {
 	case cfg.Overload.Disable:
@@ -216,9 +221,9 @@ func (cfg *Config) dispatchConfig(t *throttle.Throttle, h dispatch.Handler) disp
 	}
 	for _, service := range mc.Services() {
 		to := cfg.destination(service, "")
-		d.Realms = append(d.Realms, to.Realm)
+		d.Realms = append(d.Realms, identity.KeyOf(to.Realm))
 		if to.Host != "" {
-			d.KnownHosts = append(d.KnownHosts, to.Host)
+			d.Hosts = append(d.Hosts, identity.KeyOf(to.Host))
 		}
 	}
 	return d

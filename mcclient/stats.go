@@ -5,7 +5,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 )
 
 // Stats holds a client's gauges, and its counts since New. Package mcprom exports
@@ -42,13 +42,13 @@ type LatencyBucket struct {
 func (c *Client) Stats() Stats {
 	d := c.dispatcher.Stats()
 	s := Stats{Cache: c.cache.Stats(), Shed: d.Shed, Redirects: d.Redirects, Failovers: d.Failovers}
-	for _, p := range d.Peers {
+	for _, p := range c.dispatcher.Pool.Stats() {
 		peer := PeerStats{Peer: p.Peer, Results: p.Results, Timeouts: p.Timeouts, LatencySum: p.LatencySum, IgnoredAVPs: p.IgnoredAVPs}
-		for i, bound := range dispatch.LatencyBounds() {
+		for i, bound := range pool.LatencyBounds() {
 			peer.Answers += p.Latency[i]
 			peer.Latency = append(peer.Latency, LatencyBucket{bound, peer.Answers})
 		}
-		peer.Answers += p.Latency[dispatch.LatencyBuckets]
+		peer.Answers += p.Latency[pool.LatencyBuckets]
 		s.Peers = append(s.Peers, peer)
 	}
 	return s

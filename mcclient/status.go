@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
@@ -53,9 +54,9 @@ type Status struct {
 // Status returns the client's condition.
 func (c *Client) Status() Status {
 	s := Status{Overload: c.throttle.Active()}
-	for _, l := range c.dispatcher.Links() {
+	for _, l := range c.dispatcher.Pool.Status() {
 		s.Links = append(s.Links, LinkStatus{
-			URI: l.URI.String(), Redirected: l.Redirected, Host: l.Peer.Host, Realm: l.Peer.Realm,
+			URI: l.URI.String(), Redirected: l.Role == route.ForRedirect, Host: l.Peer.Host, Realm: l.Peer.Realm,
 			State: linkStates[l.State], Since: l.Since, LastError: l.LastError,
 			Opens: l.Opens, FailedDials: l.FailedDials,
 			Queued: l.Queued, InFlight: l.InFlight, Window: l.Window,
@@ -70,7 +71,7 @@ func (c *Client) Status() Status {
 // WaitReady waits until a link is open. If ctx ends first, the error says what is
 // wrong with each link.
 func (c *Client) WaitReady(ctx context.Context) error {
-	err := c.dispatcher.WaitReady(ctx)
+	err := c.dispatcher.Pool.WaitReady(ctx)
 	if c.closed() {
 		err = ErrClosed
 	}
@@ -79,16 +80,6 @@ func (c *Client) WaitReady(ctx context.Context) error {
 	}
 	return nil
 }
-
-// shutOut is a database's refusal to let this server read.
-type shutOut struct {
-	host string
-	at   time.Time
-}
-
-// shutOutMemory is how long a refusal counts against Health. A server that is not
-// ready gets no calls, so it may make no pull that would show the refusal has ended.
-const shutOutMemory = time.Minute
 
 // Health returns nil if the client can keep profiles current, for a readiness
 // probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
@@ -104,9 +95,9 @@ func (c *Client) Health() error {
 	}
 	errs := []error{c.linksDown()}
 	for _, service := range mc.Services() {
-		if e := c.denied[service].Load(); e != nil && time.Since(e.at) < shutOutMemory {
+		if host, ok := c.dispatcher.Health.Forbidder(service, time.Now()); ok {
 			errs = append(errs, fmt.Errorf("%s refuses %v profiles to %s; add it to the permissions list: %w",
-				printable(e.host), service, c.cfg.OriginHost, ErrCannotBeRead))
+				printable(host), service, c.cfg.OriginHost, ErrCannotBeRead))
 		}
 	}
 	s := c.cache.Stats()
@@ -124,11 +115,11 @@ func (c *Client) Health() error {
 
 // linksDown returns nil if a link is open, and otherwise what is wrong with each.
 func (c *Client) linksDown() error {
-	if c.dispatcher.Ready() {
+	if c.dispatcher.Pool.Ready() {
 		return nil
 	}
 	err := ErrUnreachable
-	for _, l := range c.dispatcher.Links() {
+	for _, l := range c.dispatcher.Pool.Status() {
 		if err = fmt.Errorf("%w: %v is %v", err, l.URI, l.State); l.LastError != nil {
 			err = fmt.Errorf("%w: %w", err, l.LastError)
 		}

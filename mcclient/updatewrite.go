@@ -9,6 +9,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
 // written is the outcome of one Data-Update.
@@ -33,7 +34,7 @@ func (c *Client) write(ctx context.Context, key, u mc.User, update Update, how n
 	}
 	r := &w.request
 	c.address(r, key, origin)
-	r.Owner = w
+	r.Kind, r.Owner = route.Update, w
 	r.Message.Command, r.Message.User, r.Message.Priority, r.Message.Flag = wire.DataUpdate, u, ask.Priority, update.Atomic
 	for _, p := range update.Profiles {
 		data := wire.Full(p)

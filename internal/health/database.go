@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
-	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // timeoutsInARow, with no answer between them, put a database's users in doubt.
@@ -21,8 +20,7 @@ type Database struct {
 	life      life
 	pace      pace
 	timeouts  int
-	doubtedAt time.Time                 // for timeouts
-	forbade   [mc.MCData + 1]time.Time // when it last refused to let us read each service
+	doubtedAt time.Time // for timeouts
 }
 
 // Host returns the database's Origin-Host.
@@ -54,27 +52,4 @@ func (d *Database) TimedOut(sent, now time.Time) (doubt bool) {
 	}
 	d.timeouts, d.doubtedAt = 0, now
 	return true
-}
-
-// forbiddenMemory is how long a refusal to read counts. A server that is not ready
-// gets no calls, so it may make no pull that would show that the refusal has ended.
-const forbiddenMemory = time.Minute
-
-// Read takes in the result of a pull for a service.
-func (d *Database) Read(service mc.Service, result mc.Result, now time.Time) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	switch {
-	case result == mc.ResultUserDataCannotBeRead:
-		d.forbade[service] = now
-	case result.Success():
-		d.forbade[service] = time.Time{}
-	}
-}
-
-// Forbids reports whether the database has lately refused to let us read a service.
-func (d *Database) Forbids(service mc.Service, now time.Time) bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return now.Sub(d.forbade[service]) < forbiddenMemory
 }

@@ -7,14 +7,17 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // Table holds the records. The zero value is ready, and it is safe for concurrent use.
 type Table struct {
 	mu        sync.RWMutex
 	databases map[identity.Key]*Database
+	forbidden [mc.MCData + 1]atomic.Pointer[refusal]
 }
 
 // Shared is a Puller that has a Table, for the cache to use too.

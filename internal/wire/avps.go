@@ -253,13 +253,10 @@ func (a AVP) Name() string {
 	return fmt.Sprintf("AVP %d of vendor %d", a.Code, a.Vendor)
 }
 
-// Optional reports whether a is one of the AVPs whose M bit
-// [Message.ClearOptionalM] clears.
-func (a AVP) Optional() bool { return kindOf(a.Vendor, a.Code).optional() }
-
 // IsDataID reports whether a is User-Data-Id.
 func (a AVP) IsDataID() bool { return kindOf(a.Vendor, a.Code) == userDataID }
 
+// optional reports whether k is one of the AVPs whose M bit [Message.ClearOptionalM] clears.
 func (k kind) optional() bool { return k == drmp || k == ocSupportedFeatures || k == ocOLR }
 
 // advisory reports whether the AVP only advises on overload or load.

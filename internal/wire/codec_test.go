@@ -192,7 +192,8 @@ func TestRelayPassesOnUnknownMandatoryAVPsButNotBadOnes(t *testing.T) {
 
 func TestOptionalAVPsAreToldFromOtherVendorsAVPs(t *testing.T) {
 	for _, code := range []uint32{301, 621, 623} {
-		if !(wire.AVP{Code: code}).Optional() || (wire.AVP{Code: code, Vendor: 10415}).Optional() || (wire.AVP{Code: code + 1}).Optional() {
+		refused := func(a wire.AVP) wire.Options { return (&wire.Message{Failed: []wire.AVP{a}}).Refused() }
+		if refused(wire.AVP{Code: code}) != wire.OptionalM || refused(wire.AVP{Code: code, Vendor: 10415}) != 0 || refused(wire.AVP{Code: code + 1}) != 0 {
 			t.Errorf("wrong about code %d", code)
 		}
 	}

@@ -1,223 +1,131 @@
 package dispatch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
+	"time"
 
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/resolve"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
-// answered acts on the answer to r's attempt, and reports whether r needs another step.
-func (r *Request) answered(ans *wire.Message) bool {
-	d, l := r.d, r.link
-	attempt := r.endAttempt(true)
+// answerer keeps Answered out of the method set of those who embed a Request.
+type answerer Request
+
+// Answered implements peer.Owner.
+func (a *answerer) Answered(_ *peer.Conn, ans *wire.Message, err error) {
+	r := (*Request)(a)
+	if err != nil {
+		r.failed(err)
+	} else {
+		r.answered(ans)
+	}
+	r.advance()
+}
+
+// endAttempt takes r back from its connection.
+func (r *Request) endAttempt(sent bool) *Attempt {
+	r.mu.Lock()
+	r.queuedOn, r.attempted, r.written = nil, true, r.written || sent
+	r.mu.Unlock()
+	a := &r.outcome.Attempts[len(r.outcome.Attempts)-1]
+	a.End, a.Sent = time.Now(), sent
+	return a
+}
+
+// answered reports the answer to r's attempt.
+func (r *Request) answered(ans *wire.Message) {
+	d, attempt, origin := r.d, r.endAttempt(true), identity.Of(ans.OriginHost)
 	attempt.Result = ans.Result
-	origin := l.heard(ans.OriginHost)
-	l.counters.answered(ans.Result, attempt.End.Sub(attempt.Start))
-	l.observe(ans)
-	if l.openedAt.Load() != nil {
-		l.openedAt.Store(nil)
-	}
-	d.timeouts.answered(origin)
-	if attempt.Host == "" {
-		d.timeouts.answered(attempt.Peer)
+	r.link.Answered(ans, origin, attempt.End.Sub(attempt.Start))
+	d.observeOverload(ans, attempt.Peer)
+	d.Health.Of(origin).Answered()
+	if attempt.Host == "" && identity.Key(attempt.Peer) != origin.Key() {
+		d.Health.Of(identity.Of(attempt.Peer)).Answered()
 	}
 
-	v := verdict{answer: ans, resent: r.Message.Retransmit}
-	if !ans.Result.ProtocolError() {
-		v.binding = resolve.Binding{Host: origin, Realm: strings.ToLower(ans.OriginRealm), Peer: l.name}
-	}
+	links := d.Pool.Snapshot()
+	report := route.Report{Link: links.Describe(r.link), Answer: ans, Resent: r.Message.Retransmit}
+	report.Outcome = r.route.Classify(&links.Network, report.Link, ans)
 	r.Message.Retransmit = false // what follows an answer is a new request (RFC 6733 section 3)
-	if ans.Result.Success() {
-		return r.succeeded(&v)
-	}
-	return r.refused(v, origin)
-}
-
-func (r *Request) succeeded(v *verdict) bool {
-	d, l, host := r.d, r.link, v.binding.Host
-	if r.pinned() && host != r.to.host {
-		return r.finish(nil, fmt.Errorf("%w: %.255q answered in place of %s, which holds the subscription", ErrUnreachable, host, r.to.host))
-	}
-	direct := host == l.host()
-	if direct && !l.served.Load() {
-		l.served.Store(true)
-	}
-	d.databases.add(host)
-	// The cache keeps a subscribed user's binding, and where there is one database
-	// nothing is lost with it.
-	subscribed := v.answer.Command == wire.DataPull && v.answer.Flag
-	if r.to.remembered || !subscribed || !direct || len(d.allLinks()) > 1 {
-		d.bindings.Set(r.Key, v.binding)
-	}
-	return r.decide(v)
-}
-
-// refused acts on an error answer.
-func (r *Request) refused(v verdict, origin string) bool {
-	t, l, ans := r.detoured(), r.link, v.answer
-	sentTo := r.Message.DestinationHost
 	switch ans.Result {
 	case mc.ResultRedirectIndication:
-		return r.followRedirect(ans, origin)
-
+		d.redirects.Add(1)
 	case mc.ResultAVPUnsupported:
-		if !r.Message.ClearOptionalM && slices.ContainsFunc(ans.Failed, wire.AVP.Optional) {
-			r.d.plainOnly.add(origin, sentTo, l.host())
-			t.note(v)
-			t.clearM = l
-			return true
+		if refused := ans.Refused() & r.optional &^ r.outcome.Omitted; refused != 0 {
+			r.refused, report.Outcome = r.outcome.Omitted|refused, route.OptionRefused
+			d.lacks.add(origin.Key(), attempt, refused)
 		}
-
-	case mc.ResultUserUnknown, mc.ResultUnknownData:
-		return r.denied(v, origin)
-
-	case mc.ResultUnableToDeliver, mc.ResultRealmNotServed, mc.ResultLoopDetected, mc.ResultApplicationUnsupported:
-		return r.undelivered(v)
-
-	case mc.ResultTooBusy:
-		t.note(v)
-		if origin == sentTo {
-			return r.moveOn() // every path leads to the same busy host
-		}
-		return r.tryAnotherHop()
-
-	case mc.ResultDataOutOfSync, mc.ResultPriorUpdateInProgress:
-		// This host has the profile and a rival writer. Winning at a replica instead
-		// would lose one of the two updates.
-		return r.decide(&v)
-	}
-	t.note(v)
-	return r.moveOn()
-}
-
-// denied acts on a database's word that it does not have the user.
-func (r *Request) denied(v verdict, origin string) bool {
-	t, l := r.detour, r.link
-	t.note(v)
-	t.disowned = t.disowned || r.to.bound && origin == r.to.host
-	if origin == l.host() && !l.agent() {
-		t.avoided = append(t.avoided, l)
-	}
-	if t.walk.More() {
-		return r.moveOn()
-	}
-	r.forgetRedirect()
-	switch {
-	case r.mayResolveAfresh():
-		again := r.resolveAfresh()
-		t.refused = true
-		return again
-	case r.Message.DestinationHost == "" && t.avoids(l) && !t.agentsOnly:
-		// Only an agent knows of the databases beside this one (TS 29.283 7.1.6).
-		t.agentsOnly, t.refused = true, true
-		return true
-	}
-	return r.moveOn()
-}
-
-// undelivered acts on a peer's word that it has no way to the destination.
-func (r *Request) undelivered(v verdict) bool {
-	t, l, sentTo := r.detour, r.link, r.Message.DestinationHost
-	// A database that was taken for a proxy says nothing about the one we wanted.
-	wrongGuess := !r.redirected() && l.fit(&r.to) >= fitGuess
-	if v.answer.Result == mc.ResultUnableToDeliver {
-		if sentTo != "" && !wrongGuess {
-			r.d.disturbHost(sentTo, Undeliverable)
+	case mc.ResultUnableToDeliver:
+		if attempt.Host != "" && report.Outcome != route.WrongGuess {
+			d.doubt(attempt.Host)
 		}
 		// An agent also answers 3002 for what was pending on a link that it lost
 		// (RFC 6733 5.5.4), so the request may have taken effect, or may yet.
-		if !l.database() {
-			r.outcome.Unanswered = true
-			if r.update() {
-				r.unbind()
-				return r.decide(&v)
+		if report.Link.Peer != route.Database {
+			if r.outcome.Unanswered = true; r.Kind == route.Update {
+				report.Outcome = route.UpdateLost
 			}
 		}
 	}
-	t.note(v)
-	r.forgetRedirect()
-	t.tried = append(t.tried, l)
-	if r.mayResolveAfresh() && !t.walk.More() && (r.redirected() || !r.reachable(r.to)) {
-		return r.resolveAfresh()
-	}
-	again := r.tryAnotherHop()
-	if again && wrongGuess && len(r.candidates(nil, &r.to)) > 0 {
-		t.refused = false
-	}
-	return again
+	r.report(links, report)
 }
 
-// failed acts on an attempt that got no usable answer.
-func (r *Request) failed(err error) bool {
-	d, t, l := r.d, r.detoured(), r.link
-	var call *peer.CallError
-	sent := errors.As(err, &call) && call.Sent
-	attempt := r.endAttempt(sent)
-	attempt.Err = classify(err, l)
-	if sent {
+// failed reports an attempt that got no usable answer.
+func (r *Request) failed(err error) {
+	d, links := r.d, r.d.Pool.Snapshot()
+	call, _ := errors.AsType[*peer.CallError](err)
+	attempt, link := r.endAttempt(call.Sent), links.Describe(r.link)
+	var outcome route.Outcome
+	outcome, attempt.Err = r.classify(err, link.Name)
+	if call.Sent {
 		r.outcome.Unanswered, r.Message.Retransmit = true, true // RFC 6733 5.5.4
 	}
 	if d.closed.Load() {
-		return r.finish(nil, ErrClosed)
+		return
 	}
-	if sent && errors.Is(attempt.Err, ErrTimeout) {
-		l.counters.timeouts.Add(1)
-		host := attempt.Host
-		if host == "" {
-			host = attempt.Peer
-		}
-		if d.timeouts.note(host, attempt.Start) {
-			d.disturbHost(host, Timeouts)
+	if call.Sent && errors.Is(err, peer.ErrTimeout) {
+		r.link.TimedOut()
+		if host := cmp.Or(attempt.Host, attempt.Peer); d.Health.Of(identity.Of(host)).TimedOut(attempt.Start, attempt.End) {
+			d.doubt(host)
 		}
 	}
-	if sent && r.update() {
-		return r.finish(nil, attempt.Err)
+	switch earlier := r.outcome.Attempts[:len(r.outcome.Attempts)-1]; {
+	case call.Sent && r.Kind == route.Update:
+		outcome = route.UpdateLost
+	case call.Sent && outcome == route.LinkLost:
+		d.failovers.Add(1)
+	case call.Sent && outcome == route.TimedOut && r.early &&
+		!slices.ContainsFunc(earlier, func(a Attempt) bool { return a.Peer == attempt.Peer && errors.Is(a.Err, ErrTimeout) }):
+		outcome = route.DroppedEarly
 	}
-	t.note(verdict{err: attempt.Err})
-
-	switch {
-	case errors.Is(attempt.Err, ErrUnreachable):
-		// The same peer will do again, if it is back in time.
-		t.refused, t.deadline = false, attempt.End.Add(d.cfg.RequestTimeout)
-		if sent {
-			d.counters.failovers.Add(1)
-		}
-		return true
-	case errors.Is(attempt.Err, ErrTimeout):
-		t.avoided = append(t.avoided, l)
-		if sent && !t.askedAgain && r.early && (r.redirected() && !t.walk.More() || !r.redirected() && !r.reachable(r.to)) {
-			// Erlang/OTP drops a request that comes in the instant after its CEA.
-			t.avoided, t.askedAgain = t.avoided[:len(t.avoided)-1], true
-			return true
-		}
-		if r.mayResolveAfresh() && !r.redirected() && !r.reachable(r.to) && r.reachable(r.origin()) {
-			return r.resolveAfresh()
-		}
-		return r.tryAnotherHop()
-	case errors.Is(err, peer.ErrQueueFull):
-		return r.tryAnotherHop()
-	}
-	return r.moveOn()
+	r.report(links, route.Report{Outcome: outcome, Link: link, Err: attempt.Err})
 }
 
-// classify gives an error of package peer its kind.
-func classify(err error, l *link) error {
-	var fault *wire.Fault
+// classify returns the outcome that an error of package peer stands for, and the
+// error in the client's terms.
+func (r *Request) classify(err error, link string) (route.Outcome, error) {
+	_, malformed := errors.AsType[*wire.Fault](err)
 	switch {
 	case errors.Is(err, peer.ErrLinkDown), errors.Is(err, peer.ErrClosed):
-		return fmt.Errorf("%w: %s: %w", ErrUnreachable, l.name, err)
+		return route.LinkLost, fmt.Errorf("%w: %s: %w", route.ErrUnreachable, link, err)
 	case errors.Is(err, peer.ErrTimeout):
-		return fmt.Errorf("%w: %s was given %v", ErrTimeout, l.name, l.d.cfg.RequestTimeout)
+		return route.TimedOut, fmt.Errorf("%w: %s was given %v", ErrTimeout, link, r.d.cfg.Peer.Timeout)
 	case errors.Is(err, peer.ErrQueueFull):
-		return queueFull(l.name)
-	case errors.As(err, &fault):
-		return because(ErrBadAnswer, err)
+		return route.PathBusy, queueFull(link)
+	case malformed:
+		return route.Refused, fmt.Errorf("%w: %w", ErrBadAnswer, err)
 	}
-	return err
+	return route.Refused, err
+}
+
+// doubt puts the users of a database that cannot be reached in doubt.
+func (d *Dispatcher) doubt(name string) {
+	d.cfg.Handler.DoubtDatabases(func(host string) bool { return identity.Same(host, name) }, cache.DoubtUnreachable)
 }

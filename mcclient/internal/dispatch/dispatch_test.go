@@ -10,10 +10,15 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/resolve"
 	"github.com/mcxprofile/mcxprofile/throttle"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -24,12 +29,12 @@ import (
 
 type deaf struct{}
 
-func (deaf) Notification(*wire.Message, string, bool) mc.Result { return mc.ResultSuccess }
-func (deaf) Malformed(*wire.Message)                            {}
-func (deaf) Disturbed(func(string) bool, dispatch.Disturbance)  {}
-func (deaf) StateID(string, uint32)                             {}
-func (deaf) Opened()                                            {}
-func (deaf) Subscribed(string) bool                             { return false }
+func (deaf) Notification(*wire.Message, bool) mc.Result    { return mc.ResultSuccess }
+func (deaf) Malformed(*wire.Message)                       {}
+func (deaf) DoubtDatabases(func(string) bool, cache.Doubt) {}
+func (deaf) ObserveState(string, uint32)                   {}
+func (deaf) Resume()                                       {}
+func (deaf) Uses(string) bool                              { return false }
 
 func check[T any](value T, err error) T {
 	if err != nil {
@@ -40,14 +45,16 @@ func check[T any](value T, err error) T {
 
 func newDispatcher(t testing.TB, network *userdbsim.Network, peers ...string) *dispatch.Dispatcher {
 	cfg := dispatch.Config{
-		OriginHost: "ptt1.example.org", OriginRealm: "example.org", Realms: []string{"example.org"},
-		Dialer: &transport.Dialer{Dial: network.Dial}, MaxInFlight: 8,
-		Throttle: check(throttle.New(throttle.Config{})), Handler: deaf{},
+		Config: pool.Config{
+			Peer:   peer.Config{Host: "ptt1.example.org", Realm: "example.org", Timeout: time.Second, MaxInFlight: 8},
+			Realms: []identity.Key{"example.org"}, Dialer: &transport.Dialer{Dial: network.Dial}, Handler: deaf{},
+		},
+		Throttle: check(throttle.New(throttle.Config{})),
 	}
 	for _, p := range peers {
 		cfg.Peers = append(cfg.Peers, check(resolve.ParseURI(p)))
 	}
-	d := check(dispatch.New(cfg))
+	d := dispatch.New(cfg)
 	t.Cleanup(d.Close)
 	return d
 }
@@ -56,12 +63,13 @@ type call struct {
 	dispatch.Request
 	endings atomic.Int32 // by Done or by Cancel
 	outcome dispatch.Outcome
+	decided bool // by a database
 }
 
 func (c *call) Sending() {}
 
 func (c *call) Done(o *dispatch.Outcome) {
-	c.outcome = *o
+	c.outcome, c.decided = *o, o.Answer != nil && !o.Answer.Result.ProtocolError()
 	c.endings.Add(1)
 }
 
@@ -69,7 +77,7 @@ func user(n int) mc.User { return mc.User{Service: mc.MCPTT, ID: fmt.Sprintf("si
 
 func pull(u mc.User, level int) *call {
 	c := &call{}
-	c.Key, c.Realm, c.Owner = u, "example.org", c
+	c.User, c.Home.Realm, c.Owner = u, identity.Of("example.org"), c
 	c.Message = wire.Message{User: u, Flag: true, Priority: mc.DRMP(level), DataIDs: []wire.DataIdentification{wire.Identify(u.Service)}}
 	c.Message.Command = wire.DataPull
 	return c
@@ -95,7 +103,7 @@ func TestFullWaitingQueueShedsTheLeastUrgent(t *testing.T) {
 	})
 }
 
-func TestEachCallEndsOnceAndNoUpdateIsMadeTwiceWhateverBefallsTheNetwork(t *testing.T) {
+func TestEachCallEndsOnceAndNoUpdateIsMadeTwiceWhateverTheNetworkDoes(t *testing.T) {
 	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { synctest.Test(t, func(t *testing.T) { turmoil(t, seed) }) })
 	}
@@ -123,7 +131,7 @@ func turmoil(t *testing.T, seed uint64) {
 	redirect := userdbsim.StartTestRedirectAgent(t, agents)
 	peers := []string{redirect.URI(), databases[0].URI(), databases[1].URI()}
 	d := newDispatcher(t, network, [][]string{peers, peers[:1], peers[1:]}[seed%3]...)
-	d.Start()
+	d.Pool.Start()
 
 	var calls []*call
 	var meddlers sync.WaitGroup
@@ -131,7 +139,7 @@ func turmoil(t *testing.T, seed uint64) {
 	for n := range users {
 		c := pull(user(n), random.IntN(mc.PriorityLevels))
 		if n%3 == 0 {
-			c.Message.Command, c.Message.DataIDs = wire.DataUpdate, nil
+			c.Kind, c.Message.Command, c.Message.DataIDs = route.Update, wire.DataUpdate, nil
 			c.Message.Profiles = []wire.ProfileData{wire.Full(mc.Profile{DataID: 1, Sequence: 2, XML: "<updated/>"})}
 		}
 		calls = append(calls, c)
@@ -168,12 +176,12 @@ func turmoil(t *testing.T, seed uint64) {
 		switch {
 		case c.endings.Load() != 1:
 			t.Errorf("call %d ended %d times", n, c.endings.Load())
-		case cancelled[n] && received[c.Key] > 0:
+		case cancelled[n] && received[c.User] > 0:
 			t.Errorf("call %d was cancelled, yet sent", n)
 		case !cancelled[n] && (o.Answer == nil) == (o.Err == nil), len(o.Attempts) > resolve.MaxAttempts:
 			t.Errorf("call %d ended with %+v", n, o)
-		case made[c.Key] > 1, made[c.Key] == 1 && o.Binding.Host == "" && !o.Unanswered:
-			t.Errorf("update %d was made %d times, and ended with %+v", n, made[c.Key], o)
+		case made[c.User] > 1, made[c.User] == 1 && !c.decided && !o.Unanswered:
+			t.Errorf("update %d was made %d times, and ended with %+v", n, made[c.User], o)
 		}
 	}
 	if answered < users/10 {

@@ -1,166 +1,205 @@
 package dispatch
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/internal/peer"
-	"github.com/mcxprofile/mcxprofile/internal/wire"
-	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/resolve"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
-// advance takes r on until it is finished or in other hands.
+// fewLinks is how many hops are weighed without allocating.
+const fewLinks = 4
+
+// custody says who has a request after a step.
+type custody bool
+
+const (
+	stillOurs  custody = false // the caller must take the next step
+	handedOver custody = true  // the caller must not touch it again
+)
+
+// advance carries out the steps of r's route, until r is finished or in other hands.
 func (r *Request) advance() {
-	for r.step() {
+	for holder := stillOurs; holder == stillOurs; {
+		var room [fewLinks]route.Hop
+		links := r.d.Pool.Snapshot()
+		next := r.route.Next(&links.Network, room[:0])
+		switch {
+		case next.Step == route.Finish:
+			holder = r.finish(r.route.Result())
+		case r.d.closed.Load():
+			holder = r.finish(&route.Report{Err: ErrClosed})
+		case next.Step == route.Send:
+			holder = r.send(links, next.Hops)
+		case next.Step == route.Dial:
+			holder = r.dial()
+		default:
+			holder = r.awaitLink(links, next)
+		}
 	}
 }
 
-// step makes one move, and reports whether r is still ours and needs another. The
-// functions that it ends in report the same.
-func (r *Request) step() bool {
-	seen := r.d.events.Load()
-	switch {
-	case r.d.closed.Load():
-		return r.finish(nil, ErrClosed)
-	case len(r.outcome.Attempts) >= resolve.MaxAttempts:
-		return r.moveOn()
+// send sends r on the first hop that the throttle allows.
+func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
+	pickByLoad(links, hops)
+	var room [fewLinks]throttle.Route
+	ways := room[:0]
+	for _, h := range hops {
+		to := r.route.Names(h.Link)
+		ways = append(ways, throttle.Route{Peer: string(h.Host.Key()), Host: to.Host.String(), Realm: to.Realm.String()})
 	}
-	var candidateRoom, openRoom [fewLinks]hop
-	var candidates []hop
-	if r.redirected() {
-		l := r.d.linkTo(r.detour.target)
-		if l == nil {
-			return r.openTarget()
-		}
-		l.used.Store(true)
-		if r.detour.avoids(l) {
-			return r.moveOn()
-		}
-		candidates = append(candidateRoom[:0], hop{l, l.conn(), fitBest})
-	} else {
-		candidates = r.candidates(candidateRoom[:0], &r.to)
-		if r.recallRedirect(candidates) {
-			return r.moveOn()
-		}
-	}
-	open := openHops(openRoom[:0], candidates)
-	if len(open) == 0 {
-		return r.stranded(candidates, seen)
-	}
-
-	var routeRoom [fewLinks]throttle.Route
-	routes := routeRoom[:0]
-	for _, h := range open {
-		routes = append(routes, r.route(h.link))
-	}
-	priority := r.currentPriority()
-	i, err := r.d.cfg.Throttle.Admit(priority, routes...)
+	d, m, priority := r.d, &r.Message, r.currentPriority()
+	i, err := d.cfg.Throttle.Admit(priority, ways...)
 	if err != nil {
-		r.skip(open[0].link, err)
-		return r.moveOn()
+		r.skip(hops[0].Link, route.Refused, err)
+		return stillOurs
 	}
-	return r.transmit(open[i], routes[i], priority)
-}
-
-func (r *Request) route(l *link) throttle.Route {
-	id := l.identity.Load()
-	if r.redirected() && !r.pinned() {
-		return throttle.Route{Peer: id.host, Host: id.host, Realm: id.realm}
+	link, way := links.Link(hops[i].Link), ways[i]
+	conn := link.Use()
+	if conn == nil {
+		return stillOurs
 	}
-	return throttle.Route{Peer: id.host, Host: r.to.host, Realm: r.to.realm}
-}
 
-func (r *Request) transmit(h hop, route throttle.Route, priority mc.Priority) bool {
-	d, m := r.d, &r.Message
-	m.DestinationHost, m.DestinationRealm = route.Host, route.Realm
-	m.ClearOptionalM = r.detour != nil && r.detour.clearM == h.link || d.plainOnly.has(route.Host, route.Peer)
-	m.Priority = priority
+	if link != r.link {
+		r.link, r.refused = link, 0
+	}
+	r.outcome.Omitted = r.optional & (r.refused | d.lacks.at(way))
+	m.Omit(r.optional, r.outcome.Omitted)
+	m.DestinationHost, m.DestinationRealm, m.Priority = way.Host, way.Realm, priority
 	if !m.Retransmit {
-		m.SessionID, m.EndToEnd = d.ids.Session(), d.ids.EndToEnd()
+		m.SessionID, m.EndToEnd = d.cfg.Peer.IDs.Session(), d.cfg.Peer.IDs.EndToEnd()
 		r.Owner.Sending()
 	}
-	if !h.link.configured {
-		h.link.used.Store(true)
-	}
-	r.link, r.early = h.link, h.link.justOpened()
-	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: route.Host, Peer: route.Peer, Start: time.Now()})
+	r.early = link.JustOpened()
+	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: way.Host, Peer: way.Peer, Start: time.Now()})
 	r.call.Request, r.call.Owner, r.call.Expected = m, (*answerer)(r), r.Expected
 
 	// The lock is not held across Send, which may fail a less urgent call to make room.
 	r.mu.Lock()
-	r.queuedOn = h.conn
+	r.queuedOn = conn
 	r.mu.Unlock()
-	if err := h.conn.Send(&r.call); err != nil {
-		return r.failed(err)
+	if err := conn.Send(&r.call); err != nil {
+		r.failed(err)
+		return stillOurs
 	}
-	return false
+	return handedOver
 }
 
-// answerer keeps Answered out of the method set of those who embed a Request.
-type answerer Request
-
-// Answered implements peer.Owner.
-func (a *answerer) Answered(_ *peer.Conn, ans *wire.Message, err error) {
-	r := (*Request)(a)
-	if err != nil && r.failed(err) || err == nil && r.answered(ans) {
-		r.advance()
+// pickByLoad moves one of the best hops to the front, drawn by their load.
+func pickByLoad(links *pool.Snapshot, hops []route.Hop) {
+	if len(hops) < 2 {
+		return
 	}
-}
-
-// endAttempt takes r back from its connection.
-func (r *Request) endAttempt(sent bool) *Attempt {
-	r.mu.Lock()
-	r.queuedOn, r.attempted, r.written = nil, true, r.written || sent
-	r.mu.Unlock()
-	a := &r.outcome.Attempts[len(r.outcome.Attempts)-1]
-	a.End, a.Sent = time.Now(), sent
-	return a
-}
-
-// stranded deals with a request none of whose candidates is open.
-func (r *Request) stranded(candidates []hop, seen uint64) bool {
-	t := r.detoured()
-	links, hope, opening := make([]*link, len(candidates)), false, false
-	for i, h := range candidates {
-		h.link.wake()
-		links[i] = h.link
-		hope = hope || h.link.failedAt.Load() <= r.began
-		opening = opening || h.link.untested() || h.link.heardOpen() // since we looked
-	}
-	if t.refused && !r.mayOverrule(candidates) {
-		return r.moveOn() // that refusal is a better reason than a link that is down
-	}
-	// Waiting is for want of anything better, or for a link's very first dial.
-	elsewhere := t.walk.More() || r.mayResolveAfresh() && r.reachable(r.origin())
-	if hope && (opening || !elsewhere) {
-		if patience := r.patience(); patience > 0 {
-			return !r.wait(seen, patience)
+	loads, places := make([]resolve.Load, 0, fewLinks), make([]int, 0, fewLinks)
+	for i, h := range hops {
+		if h.Equals(hops[0]) {
+			loads, places = append(loads, links.Link(h.Link).Load()), append(places, i)
 		}
 	}
-	var named *link
-	switch len(links) {
+	picked := places[resolve.Pick(loads)]
+	hops[0], hops[picked] = hops[picked], hops[0]
+}
+
+// dial opens a link to r's redirect target, on a goroutine because the allow-list
+// may run the user's code.
+func (r *Request) dial() custody {
+	d := r.d
+	if !d.enter() {
+		return stillOurs
+	}
+	go func() {
+		defer d.work.Done()
+		target := r.route.Target()
+		err := d.cfg.Allow.Check(target, r.Home.Realm.String())
+		if err == nil {
+			err = d.Pool.OpenForRedirect(target)
+		}
+		if err != nil {
+			r.skip(nil, route.NoOpenLink, fmt.Errorf("%w: %w", route.ErrRedirect, err))
+		}
+		r.advance()
+	}()
+	return handedOver
+}
+
+// awaitLink deals with a request none of whose hops is open.
+func (r *Request) awaitLink(links *pool.Snapshot, next route.Action) custody {
+	for _, h := range next.Hops {
+		links.Link(h.Link).Wake()
+	}
+	if next.Step == route.Wait {
+		if patience := r.patience(); patience > 0 {
+			return r.wait(links, patience)
+		}
+	}
+	switch err := links.Unreachable(next.Hops); len(next.Hops) {
 	case 0:
-		links = r.d.allLinks()
+		r.skip(nil, route.Undeliverable, err)
 	case 1:
-		named = links[0]
+		r.skip(next.Hops[0].Link, route.NoOpenLink, err)
+	default:
+		r.skip(nil, route.NoOpenLink, err)
 	}
-	r.skip(named, unreachable(links))
-	r.forgetRedirect()
-	if r.mayResolveAfresh() && !t.walk.More() && (elsewhere || len(candidates) == 0) {
-		return r.resolveAfresh()
-	}
-	return r.moveOn()
+	return stillOurs
 }
 
 // patience returns how much longer r may wait for a link. A more urgent caller who
 // has joined it gets a full wait of its own.
 func (r *Request) patience() time.Duration {
-	t, timeout := r.detour, r.d.cfg.RequestTimeout
-	if t.deadline.IsZero() {
-		t.deadline = time.Now().Add(timeout)
+	timeout := r.d.cfg.Peer.Timeout
+	if r.deadline.IsZero() {
+		r.deadline = time.Now().Add(timeout)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return max(time.Until(t.deadline), timeout-time.Since(r.raised))
+	return max(time.Until(r.deadline), timeout-time.Since(r.raised))
+}
+
+// skip reports an attempt that failed before it reached a link.
+func (r *Request) skip(l *route.Link, outcome route.Outcome, err error) {
+	r.mu.Lock()
+	r.attempted = true
+	r.mu.Unlock()
+	now := time.Now()
+	a := Attempt{Host: r.route.Goal().String(), Start: now, End: now, Err: err}
+	if l != nil {
+		a.Peer = cmp.Or(string(l.Host.Key()), l.URI.Host)
+	}
+	r.outcome.Attempts = append(r.outcome.Attempts, a)
+	r.report(r.d.Pool.Snapshot(), route.Report{Outcome: outcome, Link: l, Err: err})
+}
+
+// report tells r's route how an attempt ended.
+func (r *Request) report(links *pool.Snapshot, report route.Report) {
+	was, target := r.route.Goal(), r.route.Target()
+	r.route.After(&links.Network, report)
+	if next := r.route.Target(); next != target && next.Host != "" {
+		r.Message.Retransmit = false // each target gets a new request
+	}
+	if r.route.Target() != target || !r.route.Goal().Is(was) || report.Outcome == route.LinkLost {
+		r.deadline = time.Time{}
+	}
+}
+
+// finish hands r back to its owner.
+func (r *Request) finish(result *route.Report) custody {
+	o := &r.outcome
+	o.Answer, o.Err, o.Resent = result.Answer, result.Err, result.Resent
+	switch {
+	case o.Answer != nil:
+		if o.Link = result.Link.Name; r.Kind != route.Update {
+			r.d.Health.Pulled(r.User.Service, o.Answer.OriginHost, o.Answer.Result, o.Attempts[len(o.Attempts)-1].End)
+		}
+	case o.Err == nil:
+		o.Err = r.d.Pool.Snapshot().Unreachable(nil)
+	case errors.Is(o.Err, throttle.ErrThrottled):
+		r.d.shed[r.d.level(r.currentPriority())].Add(1)
+	}
+	r.Owner.Done(o)
+	return handedOver
 }

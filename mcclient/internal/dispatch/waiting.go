@@ -1,53 +1,45 @@
 package dispatch
 
 import (
-	"container/list"
 	"sync"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/internal/urgency"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
+	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
 const maxWaiting = 1 << 14
 
 // waitQueue holds the requests that have no open link. Whoever takes one out owns it.
 type waitQueue struct {
-	mu     sync.Mutex
-	levels [mc.PriorityLevels]list.List // of *waiter
-	count  int
+	mu       sync.Mutex
+	requests urgency.Queue[Request]
 }
 
-type waiter struct {
-	request *Request
-	level   int
-	timer   *time.Timer
-}
-
-// wait queues r until links change or its patience ends. It reports false, and the
-// caller must look again, if they have changed since the event that it saw.
-func (r *Request) wait(seen uint64, patience time.Duration) bool {
-	d, q := r.d, &r.d.waiting
-	level := d.level(r.currentPriority())
+// wait queues r until the links change or its patience ends. If they have changed
+// since it looked, it does not wait.
+func (r *Request) wait(seen *pool.Snapshot, patience time.Duration) custody {
+	d, q, level := r.d, &r.d.waiting, r.d.level(r.currentPriority())
 	q.mu.Lock()
-	if d.events.Load() != seen {
+	if d.Pool.Snapshot() != seen || d.closed.Load() {
 		q.mu.Unlock()
-		return false
+		return stillOurs
 	}
-	var loser *Request
-	if q.count >= maxWaiting {
-		loser = q.takeBelow(level, r)
-	}
-	if loser != r {
-		w := &waiter{r, level, time.AfterFunc(patience, r.expire)}
-		r.waiter = q.levels[level].PushBack(w)
-		q.count++
+	shed := q.requests.ToShed(r, level, maxWaiting)
+	if shed != r {
+		if shed != nil {
+			q.take(shed)
+		}
+		r.timer = time.AfterFunc(patience, r.expire)
+		q.requests.Push(&r.place, r, level)
 	}
 	q.mu.Unlock()
-	if loser != nil {
-		loser.skip(nil, queueFull("a link"))
-		loser.conclude()
+	if shed != nil {
+		shed.skip(nil, route.Refused, queueFull("a link"))
+		shed.advance()
 	}
-	return true
+	return handedOver
 }
 
 func (r *Request) expire() {
@@ -59,54 +51,43 @@ func (r *Request) expire() {
 	}
 }
 
-// takeBelow takes out the newest of the least urgent requests if it is below level,
-// and otherwise returns newcomer.
-func (q *waitQueue) takeBelow(level int, newcomer *Request) *Request {
-	for lowest := mc.PriorityLevels - 1; lowest > level; lowest-- {
-		if e := q.levels[lowest].Back(); e != nil {
-			return q.take(e)
-		}
+// wakeWaiting has every waiting request look again, the most urgent first.
+func (d *Dispatcher) wakeWaiting() {
+	q := &d.waiting
+	q.mu.Lock()
+	all := make([]*Request, 0, q.requests.Len())
+	for r := q.requests.First(); r != nil; r = q.requests.First() {
+		q.take(r)
+		all = append(all, r)
 	}
-	return newcomer
+	q.mu.Unlock()
+	for _, r := range all {
+		r.advance()
+	}
 }
 
-func (q *waitQueue) take(e *list.Element) *Request {
-	w := e.Value.(*waiter)
-	q.levels[w.level].Remove(e)
-	q.count--
-	w.timer.Stop()
-	w.request.waiter = nil
-	return w.request
+// take needs q.mu.
+func (q *waitQueue) take(r *Request) {
+	q.requests.Remove(&r.place)
+	r.timer.Stop()
 }
 
 func (q *waitQueue) remove(r *Request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return r.waiter != nil && q.take(r.waiter) == r
+	queued := r.place.Queued()
+	if queued {
+		q.take(r)
+	}
+	return queued
 }
 
 func (q *waitQueue) move(r *Request, level int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if r.waiter == nil {
-		return false
+	if r.place.Queued() && r.place.Level() != level {
+		q.requests.Remove(&r.place)
+		q.requests.Push(&r.place, r, level)
 	}
-	if w := r.waiter.Value.(*waiter); w.level != level {
-		q.levels[w.level].Remove(r.waiter)
-		w.level, r.waiter = level, q.levels[level].PushBack(w)
-	}
-	return true
-}
-
-// drain takes out every request, the most urgent first.
-func (q *waitQueue) drain() []*Request {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	all := make([]*Request, 0, q.count)
-	for level := range q.levels {
-		for q.levels[level].Len() > 0 {
-			all = append(all, q.take(q.levels[level].Front()))
-		}
-	}
-	return all
+	return r.place.Queued()
 }

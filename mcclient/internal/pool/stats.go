@@ -1,4 +1,4 @@
-package dispatch
+package pool
 
 import (
 	"maps"
@@ -31,14 +31,6 @@ const (
 // OtherPeers names the peers that are not counted singly.
 const OtherPeers = "other"
 
-// Stats holds counts since New.
-type Stats struct {
-	Peers     []PeerStats               // by name
-	Shed      [mc.PriorityLevels]uint64 // requests that ended as throttled, by DRMP level
-	Redirects uint64                    // answers that redirected
-	Failovers uint64                    // pulls that were pending on a link when it failed
-}
-
 // PeerStats holds the counts of one link.
 type PeerStats struct {
 	Peer string // its URI
@@ -52,9 +44,6 @@ type PeerStats struct {
 }
 
 type counters struct {
-	shed                 [mc.PriorityLevels]atomic.Uint64
-	redirects, failovers atomic.Uint64
-
 	mu    sync.Mutex
 	peers map[string]*peerCounters // outlive their links, so that no count goes back
 }
@@ -102,17 +91,13 @@ func (p *peerCounters) read() PeerStats {
 	return s
 }
 
-// Stats returns the counts so far.
-func (d *Dispatcher) Stats() Stats {
-	c := &d.counters
-	s := Stats{Redirects: c.redirects.Load(), Failovers: c.failovers.Load()}
-	for level := range s.Shed {
-		s.Shed[level] = c.shed[level].Load()
-	}
+// Stats returns the counts of each link so far, by name.
+func (p *Pool) Stats() (all []PeerStats) {
+	c := &p.counters
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(c.peers)) {
-		s.Peers = append(s.Peers, c.peers[name].read())
+		all = append(all, c.peers[name].read())
 	}
-	return s
+	return all
 }
