@@ -9,15 +9,18 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// What a document may come to once its aliases are followed.
+// What a document may come to, as written and once its aliases are followed.
 const (
-	maxValues        = 250_000
+	maxValues        = 500_000 // a value takes about 200 bytes while the document is read
 	maxExpandedBytes = 16 * MaxBytes
 	maxKeyBytes      = 512 // which bounds the nesting
 	maxMergeDepth    = 16
 )
 
-var errExpansion = fmt.Errorf("the document, with its aliases, comes to more than %d values or %v", maxValues, Size(maxExpandedBytes))
+var (
+	errTooManyValues = fmt.Errorf("the document has more than about %d keys and values; split it", maxValues)
+	errExpansion     = fmt.Errorf("the document, with its aliases, comes to more than %d values or %v", maxValues, Size(maxExpandedBytes))
+)
 
 // decoder walks one document.
 type decoder struct {
@@ -25,6 +28,7 @@ type decoder struct {
 	name, dir string
 
 	values, bytes int
+	hasAliases    bool
 }
 
 func (d *decoder) origin(n *yaml.Node) string {
@@ -42,13 +46,17 @@ func (d *decoder) fail(n *yaml.Node, key string, err error) error {
 func (d *decoder) visit(n *yaml.Node, key string) (*yaml.Node, error) {
 	target := n
 	if n.Kind == yaml.AliasNode {
-		target = n.Alias
+		target, d.hasAliases = n.Alias, true
 	}
 	d.values++
-	if d.bytes += len(target.Value); d.values > maxValues || d.bytes > maxExpandedBytes || len(key) > maxKeyBytes {
+	d.bytes += len(key) + len(target.Value)
+	switch {
+	case d.values <= maxValues && d.bytes <= maxExpandedBytes && len(key) <= maxKeyBytes:
+		return target, nil
+	case d.hasAliases:
 		return nil, d.fail(n, key, errExpansion)
 	}
-	return target, nil
+	return nil, d.fail(n, key, errTooManyValues)
 }
 
 // value fills v from n. A key without a value changes nothing.
@@ -66,10 +74,7 @@ func (d *decoder) value(n *yaml.Node, v reflect.Value, key string) error {
 		if n.Kind != yaml.ScalarNode {
 			return d.fail(n, key, errors.New("takes one value, not a list or more keys; put it in quotes if it has brackets"))
 		}
-		if err := setScalar(v, n.Value, d.dir); err != nil {
-			return d.fail(n, key, err)
-		}
-		return nil
+		return d.scalar(n, v, key)
 	case v.Kind() == reflect.Slice:
 		return d.list(n, v, key)
 	case n.Kind == yaml.SequenceNode:
@@ -82,21 +87,38 @@ func (d *decoder) value(n *yaml.Node, v reflect.Value, key string) error {
 	return d.mapping(n, v, key, map[string]bool{}, 0)
 }
 
+func (d *decoder) scalar(n *yaml.Node, v reflect.Value, key string) error {
+	text := n.Value
+	// In lines that were copied from a list in brackets, or from JSON, each ends with a comma.
+	if t := v.Type(); n.Style == 0 && t != reflect.TypeFor[Verbatim]() && t != reflect.TypeFor[Path]() {
+		text = strings.TrimSuffix(strings.TrimSpace(text), ",")
+	}
+	if err := setScalar(v, text, d.dir); err != nil {
+		return d.fail(n, key, err)
+	}
+	if doubt := doubtAbout(v, text); doubt != "" {
+		d.reader.warn(d.fail(n, key, errors.New(doubt)))
+	}
+	return nil
+}
+
 func (d *decoder) list(n *yaml.Node, v reflect.Value, key string) error {
 	items := n.Content
 	if n.Kind != yaml.SequenceNode {
+		if strings.Count(n.Value, ",") > maxValues {
+			return d.fail(n, key, errTooManyValues)
+		}
 		items = splitList(n, v.Type().Elem())
 	}
-	if len(items) > maxValues {
-		return d.fail(n, key, errExpansion)
-	}
-	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
+	v.Set(reflect.MakeSlice(v.Type(), 0, 0))
 	for i, item := range items {
 		at := Item(key, i)
 		if isNull(item) {
 			return d.fail(item, at, errors.New("this item is empty; fill it in or remove it"))
 		}
 		d.reader.note(at, d.origin(item))
+		v.Grow(1) // item by item, so that a long list of mistakes takes no memory
+		v.SetLen(i + 1)
 		if err := d.value(item, v.Index(i), at); err != nil {
 			return err
 		}

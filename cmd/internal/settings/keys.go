@@ -93,13 +93,22 @@ func lookUp(fields []keyedField, key string) (keyedField, error) {
 }
 
 // Suggest returns the known name that typed is probably a slip for, or "".
-func Suggest(typed string, known []string) (best string) {
-	if typed = fold(typed); len(typed) > 64 {
+func Suggest(typed string, known []string) string {
+	return SuggestWithin(len(fold(typed))/4+1, typed, known)
+}
+
+// SuggestWithin is Suggest for at most the given number of wrong letters.
+func SuggestWithin(slips int, typed string, known []string) (best string) {
+	if typed = fold(typed); len(typed) > 80 {
 		return ""
 	}
-	least := len(typed)/4 + 2
+	least := slips + 1
 	for _, name := range known {
-		if d := distance(typed, fold(name)); d < least {
+		folded := fold(name)
+		if max(len(folded)-len(typed), len(typed)-len(folded)) >= least {
+			continue
+		}
+		if d := distance(typed, folded); d < least {
 			best, least = name, d
 		}
 	}

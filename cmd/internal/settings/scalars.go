@@ -2,7 +2,6 @@ package settings
 
 import (
 	"encoding"
-	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -20,9 +19,6 @@ type Path string
 
 // Verbatim is text that keeps the white space around it.
 type Verbatim string
-
-// Size is a number of bytes, such as 4096, 64 kB or 1.5 GiB.
-type Size int64
 
 func setScalar(v reflect.Value, raw, dir string) error {
 	text := strings.TrimSpace(raw)
@@ -54,6 +50,20 @@ func setScalar(v reflect.Value, raw, dir string) error {
 	return err
 }
 
+// paddedDecimal is a number such as 2.500, which in many countries means 2500.
+var paddedDecimal = regexp.MustCompile(`^([1-9]\d{0,2})\.(\d\d0)(\D|$)`)
+
+// doubtAbout returns a warning about a value that v has been given, or "".
+func doubtAbout(v reflect.Value, text string) string {
+	if d, ok := v.Addr().Interface().(Doubter); ok {
+		return d.Doubt()
+	}
+	if m := paddedDecimal.FindStringSubmatch(text); m != nil && (v.CanInt() || v.CanFloat()) {
+		return fmt.Sprintf("the point in %.40q is read as a decimal point; if you mean thousands, write %s%s", text, m[1], m[2])
+	}
+	return ""
+}
+
 func resolvePath(path, dir string) Path {
 	if dir != "" {
 		path = strings.ReplaceAll(path, `\`, "/")
@@ -83,7 +93,7 @@ var (
 	thousands    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,_' \x{A0}\x{202F}]\d{3})+(\.\d+)?$`)
 	separator    = regexp.MustCompile(`[,_' \x{A0}\x{202F}]`)
 	unclearComma = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
-	quantity     = regexp.MustCompile(`^([-+]?[\d.,_]+)[\s\x{A0}]*([a-zµμ]*)[\s\x{A0}]*`)
+	quantity     = regexp.MustCompile(`^([-+]?[\d.,_]+)[\s\x{A0}]*([a-zµμ/]*)[\s\x{A0}]*`)
 )
 
 func ungroup(text string) string {
@@ -184,39 +194,4 @@ func parseDuration(text string) (time.Duration, error) {
 		return 0
 	})
 	return time.Duration(n), err
-}
-
-// UnmarshalText takes kB, MB and GB for powers of 1000, and KiB, Ki, K and their
-// like for powers of 1024.
-func (s *Size) UnmarshalText(text []byte) error {
-	n, err := sum(ungroup(string(text)), "a size such as 4096, 64 kB or 1 GiB", func(unit string) float64 {
-		if unit == "" || unit == "b" || unit == "byte" || unit == "bytes" {
-			return 1
-		}
-		power := float64(strings.IndexByte("kmgt", unit[0]) + 1)
-		switch {
-		case power == 0:
-		case unit[1:] == "b":
-			return math.Pow(1000, power)
-		case unit[1:] == "", unit[1:] == "i", unit[1:] == "ib":
-			return math.Pow(1024, power)
-		}
-		return 0
-	})
-	if n < 0 {
-		return errors.New("a size cannot be negative")
-	}
-	*s = Size(n)
-	return err
-}
-
-func (s Size) String() string {
-	n, unit := int64(s), "bytes"
-	for _, larger := range []string{"KiB", "MiB", "GiB"} {
-		if n == 0 || n%1024 != 0 {
-			break
-		}
-		n, unit = n/1024, larger
-	}
-	return fmt.Sprintf("%d %s", n, unit)
 }

@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/mcxprofile/mcxprofile/internal/field"
 )
 
@@ -43,7 +45,8 @@ func (e *Error) Unwrap() error { return e.Err }
 
 // Reader fills one struct. A later value replaces an earlier one. The zero value is ready.
 type Reader struct {
-	given map[string]place // by folded key
+	given    map[string]place // by folded key
+	warnings []string
 }
 
 type place struct{ key, origin string }
@@ -64,6 +67,19 @@ func (r *Reader) File(path string, target any) error {
 // Bytes is File for a document in memory. Errors call it name.
 func (r *Reader) Bytes(name string, data []byte, target any) error {
 	return r.decode(&decoder{name: name}, data, target)
+}
+
+// BytesOrList is Bytes for a document that holds either one thing or a list of them.
+func (r *Reader) BytesOrList(name string, data []byte, one, list any) (isList bool, err error) {
+	root, err := parse(name, data)
+	if root == nil {
+		return false, err
+	}
+	target := one
+	if isList = root.Kind == yaml.SequenceNode; isList {
+		target = list
+	}
+	return isList, (&decoder{reader: r, name: name}).value(root, reflect.ValueOf(target).Elem(), "")
 }
 
 func (r *Reader) decode(d *decoder, data []byte, target any) error {
@@ -119,6 +135,29 @@ func (r *Reader) Origin(key string) string { return r.given[fold(key)].origin }
 func (r *Reader) Errorf(key, format string, args ...any) error {
 	return &Error{Origin: r.Origin(key), Key: key, Err: fmt.Errorf(format, args...)}
 }
+
+// Doubter is a type whose values can be legal and yet probably a mistake.
+type Doubter interface {
+	// Doubt returns the text of a warning, or "".
+	Doubt() string
+}
+
+// maxWarnings keeps a mistake that a long file repeats from hiding all other output.
+const maxWarnings = 20
+
+// Warnf adds a warning about a key.
+func (r *Reader) Warnf(key, format string, args ...any) { r.warn(r.Errorf(key, format, args...)) }
+
+func (r *Reader) warn(err error) {
+	if len(r.warnings) < maxWarnings {
+		r.warnings = append(r.warnings, err.Error())
+	} else if len(r.warnings) == maxWarnings {
+		r.warnings = append(r.warnings, "there are more warnings, which are not shown")
+	}
+}
+
+// Warnings returns what was accepted but may be a mistake, each with its line and key.
+func (r *Reader) Warnings() []string { return r.warnings }
 
 // Blame attaches an error of the libraries to the key that caused it: the one
 // that its [field.Mistake] names below parent, or else parent. A field that was

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/clitest"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -29,6 +31,8 @@ type site struct {
 	Count      int
 	Rate       float64
 	Size       settings.Size
+	Speed      settings.BitRate
+	Part       settings.Share
 	Wait       time.Duration
 	File       settings.Path
 	Peers      []string
@@ -84,6 +88,14 @@ func TestValuesAsPeopleTypeThem(t *testing.T) {
 		"size: 1.5MiB":                    {Size: 3 << 19},
 		"size: 2G":                        {Size: 2 << 30},
 		"size: 4,096":                     {Size: 4096},
+		"size: 4096.0":                    {Size: 4096},
+		"speed: 10 Mbit/s":                {Speed: 1e7},
+		"speed: 1.5Gbps":                  {Speed: 15e8},
+		"speed: 512k":                     {Speed: 512e3},
+		"part: 10 %":                      {Part: 0.1},
+		"peers:\n- a,\n- b ,\n- 'c,'":     {Peers: []string{"a", "b", "c,"}},
+		"count: 3,\nwait: 1s,":            {Count: 3, Wait: time.Second},
+		"origin-host: a\u00a0":            {OriginHost: "a"},
 		"count: 1,000,000":                {Count: 1e6},
 		"count: 010":                      {Count: 10},
 		"rate: 0,25":                      {Rate: 0.25},
@@ -112,6 +124,12 @@ func TestAMistakeIsReportedWithItsFileLineAndKey(t *testing.T) {
 		"wait: 9999999h":                    "too large",
 		"wait: 1h30":                        "not a duration",
 		"size: 3 parsecs":                   "not a size",
+		"size: 4.096":                       "two readings; write 4096, or give a unit, as in 4.096 MB",
+		"size: 4.000 bytes":                 "two readings",
+		"size: 1,5":                         "not a whole number of bytes",
+		"speed: 64.000":                     "two readings",
+		"speed: 1 MB/s":                     "not a bit rate",
+		"part: 10":                          "not a share",
 		"size: -1":                          "negative",
 		"count: 1.000":                      "not a whole number",
 		"rate: .nan":                        "not a number",
@@ -153,6 +171,44 @@ func TestAliasBombsAndHugeFilesAreRefused(t *testing.T) {
 	}
 }
 
+func TestALongPlainFileIsRead(t *testing.T) {
+	s, err := read("sites:\n" + strings.Repeat("- origin-host: a\n  service: mcptt\n  peers: [b]\n", 45_000))
+	if err != nil || len(s.Sites) != 45_000 {
+		t.Errorf("got %d items and %v", len(s.Sites), err)
+	}
+}
+
+func TestADocumentOfTooManyValuesIsRefusedBeforeItTakesMemory(t *testing.T) {
+	for _, form := range [][3]string{
+		{"[", "1,", "1]"}, {"[", "a,", "]"}, {"{", "a,", "}"}, {"", "-\n", ""}, {"", "a:\n", ""}, {"", "?\n", ""},
+		{"[", "{},", "{}]"}, {`{"peers": "`, "a,", `"}`},
+	} {
+		text := form[0] + strings.Repeat(form[1], 4e6/len(form[1])) + form[2]
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := read(text)
+		runtime.ReadMemStats(&after)
+		if err == nil || !strings.Contains(err.Error(), "split it") || strings.Contains(err.Error(), "aliases") {
+			t.Errorf("%.20q gives %.200v", text, err)
+		}
+		if taken := after.TotalAlloc - before.TotalAlloc; taken > 20*uint64(len(text)) {
+			t.Errorf("%.20q takes %d MB", text, taken/1e6)
+		}
+	}
+}
+
+func TestAPointThatMayMarkThousandsBringsAWarning(t *testing.T) {
+	var r settings.Reader
+	var s site
+	if err := r.Bytes("f.yaml", []byte("wait: 1.125s\nrate: 2.500\norigin-host: 1.000"), &s); err != nil || s.Rate != 2.5 {
+		t.Fatalf("got %v and %v", s.Rate, err)
+	}
+	want := []string{`f.yaml:2: rate: the point in "2.500" is read as a decimal point; if you mean thousands, write 2500`}
+	if diff := cmp.Diff(want, r.Warnings()); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestAnEmptyFileIsRefused(t *testing.T) {
 	empty := clitest.File(t, t.TempDir(), "f.yaml", "\uFEFF\r\n")
 	if err := new(settings.Reader).File(empty, new(site)); err == nil || !strings.Contains(err.Error(), "is empty") {
@@ -191,7 +247,7 @@ func TestLaterValuesReplaceEarlierOnesAndTakeTheBlame(t *testing.T) {
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	blamed := r.Blame("", errors.New("mcclient: invalid config: Link.RTOMin is bad; see DSCP\nPeers[2] is bad")).Error()
+	blamed := r.Blame("", errors.Join(field.Errorf("Link.RTOMin", "Link.RTOMin is bad; see DSCP"), field.Errorf("Peers[2]", "Peers[2] is bad"))).Error()
 	if diff := cmp.Diff("f.yaml:4: link.rto-min: Link.RTOMin is bad; see DSCP\n--peer: peers[2]: Peers[2] is bad", blamed); diff != "" {
 		t.Error(diff)
 	}

@@ -28,7 +28,11 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 	if fenced := codeFence.FindStringSubmatch(text); fenced != nil { // copied from a page with its fence
 		text = fenced[1] + fenced[2]
 	}
-	if json.Valid([]byte(text)) {
+	isJSON := json.Valid([]byte(text))
+	if estimateValues(text, isJSON) > maxValues {
+		return nil, &Error{Origin: name, Err: errTooManyValues}
+	}
+	if isJSON {
 		return parseJSON(text), nil
 	}
 	lines := strings.Split(text, "\n")
@@ -65,6 +69,28 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 		return nil, &Error{Origin: name, Err: fmt.Errorf("%s; put a value that starts with * in quotes", problem)}
 	}
 	return fail(at, "not valid YAML: "+problem)
+}
+
+// estimateValues counts the marks that bring in a key or a value, so that a
+// document with too many is refused before its tree takes any memory. The count is
+// at least about half of the true one. In YAML, such marks in comments and text count too.
+func estimateValues(text string, isJSON bool) (count int) {
+	quoted := false
+	for i := 0; i < len(text); i++ {
+		beforeSpace := i+1 == len(text) || text[i+1] <= ' '
+		switch c := text[i]; {
+		case isJSON && c == '\\':
+			i++
+		case isJSON && c == '"':
+			quoted = !quoted
+		case quoted:
+		case c == ',', c == '[', c == '{', c == ':' && isJSON, c == '-' && beforeSpace:
+			count++
+		case (c == ':' || c == '?') && (beforeSpace || i > 0 && strings.IndexByte(`"',[{]}`, text[i-1]) >= 0):
+			count += 2
+		}
+	}
+	return count
 }
 
 func parseYAML(text string) (root *yaml.Node, err error) {
@@ -109,7 +135,7 @@ func parseJSON(text string) *yaml.Node {
 		case nil:
 			n.Tag = "!!null"
 		default:
-			n.Value = fmt.Sprint(token)
+			n.Value, n.Style = fmt.Sprint(token), yaml.DoubleQuotedStyle
 		}
 		parent := open[len(open)-1]
 		parent.Content = append(parent.Content, n)
