@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/userdbsim/internal/control"
 )
@@ -59,10 +60,10 @@ func (db *Database) issue(r Report, now time.Time) {
 // control, in place of any automatic report, until EndOverload.
 func (db *Database) ReportOverload(r Report) error {
 	if err := cmp.Or(algorithms.check(r.Algorithm), scopes.check(r.Scope), checkNotNegative("Validity", r.Validity)); err != nil {
-		return fmt.Errorf("userdbsim: bad report: %w", err)
+		return fmt.Errorf("userdbsim: bad report: %w", field.Wrap("", err))
 	}
 	if r.Algorithm == Loss && r.PerSecond != 0 || r.Algorithm == Rate && r.Percent != 0 {
-		return fmt.Errorf("userdbsim: bad report: its Algorithm is %v; Percent goes with loss, and PerSecond with rate", r.Algorithm)
+		return fmt.Errorf("userdbsim: bad report: %w", field.Errorf("Algorithm", "its Algorithm is %v; Percent goes with loss, and PerSecond with rate", r.Algorithm))
 	}
 	db.mu.Lock()
 	defer db.mu.Unlock()

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -133,7 +134,7 @@ func (tx *Tx) put(u mc.User, p mc.Profile, mode putMode) (mc.Profile, error) {
 	}
 	profiles := slices.Concat(old[:i], []wire.ProfileData{wire.Full(p)}, rest)
 	if size := encodedSize(profiles); size > maxUserBytes {
-		return mc.Profile{}, fmt.Errorf("userdbsim: the profiles of %v would take %d bytes, and one answer holds %d; make them smaller or fewer", u, size, maxUserBytes)
+		return mc.Profile{}, fmt.Errorf("userdbsim: %w", field.Errorf("", "the profiles of %v would take %d bytes, and one answer holds %d; make them smaller or fewer", u, size, maxUserBytes))
 	}
 	if d := tx.set(u, profiles); mode.notify && !slices.Contains(d.notify, p.DataID) {
 		d.notify = append(d.notify, p.DataID)

@@ -152,6 +152,15 @@ func TestControlNamesWhatIsWrongWithARequest(t *testing.T) {
 		{"PUT " + alicePath + "/1", "", 400, "empty"},
 		{"PUT " + alicePath + "/1", strings.Repeat("x", 4<<20+1), 413, "4 MiB"},
 		{"GET /users/radio/sip:a@b", "", 400, "radio"},
+		{"GET /user", "", 404, `"error": "there is no route`},
+		{"PUT /users", "", 405, `"error": `},
+		{"GET /users?limt=1", "", 400, `did you mean \"limit\"`},
+		{"GET /users?user=alice", "", 400, "no scheme"},
+		{"POST /faults", "drop: true\nuser: 'sip:unit[0-4@x'", 400, "body:2: user: "},
+		{"POST /generate", "count: 1\nid: unit", 400, "body:2: id: "},
+		{"POST /users", `{"id": "sip:a@x", "groups": ["sip:g@x,"]}`, 400, `ends with \",\"`},
+		{"POST /users", "[" + strings.Repeat("1,", 2e6) + "1]", 400, "split it"},
+		{"PUT /overload", "algorithm: rate\npercent: 5", 400, "body:1: algorithm: its"},
 		{"GET /stats?node=db9", "", 404, "db1.example.org"},
 	} {
 		if got := s.ask(c.request, c.body, c.status); !strings.Contains(got, c.want) {

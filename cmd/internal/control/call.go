@@ -7,11 +7,14 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
 )
 
 // maxWait bounds the work of one request.
@@ -24,6 +27,7 @@ type call struct {
 	query  url.Values // less "node"
 	body   []byte
 	reader settings.Reader
+	header http.Header // of the reply
 }
 
 // rawXML is a reply that is sent as it is.
@@ -48,11 +52,12 @@ func (a *api) serve(want target, h handler) http.HandlerFunc {
 		var reply any
 		c, err := a.newCall(r.WithContext(ctx), want)
 		if err == nil {
+			c.header = w.Header()
 			reply, err = h(c)
 		}
 		switch document, isXML := reply.(rawXML); {
 		case err != nil:
-			httpguard.WriteError(w, err)
+			httpguard.WriteError(w, forClient(err))
 		case isXML:
 			w.Header().Set("Content-Type", "application/xml")
 			_, _ = io.WriteString(w, string(document)) // the client has gone
@@ -63,6 +68,19 @@ func (a *api) serve(want target, h handler) http.HandlerFunc {
 		}
 	}
 }
+
+// forClient gives a failure of the store its status, and drops the Go package's name from a message.
+func forClient(err error) error {
+	if failed, ok := errors.AsType[*store.WriteError](err); ok {
+		return httpguard.Errorf(http.StatusInsufficientStorage, "%w", failed)
+	}
+	return withoutPackage{err}
+}
+
+type withoutPackage struct{ error }
+
+func (e withoutPackage) Error() string { return strings.TrimPrefix(e.error.Error(), "userdbsim: ") }
+func (e withoutPackage) Unwrap() error { return e.error }
 
 func (a *api) newCall(r *http.Request, want target) (c *call, err error) {
 	c = &call{Request: r, node: a.topology.Nodes[0]}
@@ -98,12 +116,47 @@ func (c *call) readQuery(args any) error {
 	return nil
 }
 
+// A body takes up to 30 times its size while it is decoded, so large ones take turns.
+const largeBody = 64 << 10
+
+var decodingLarge sync.Mutex
+
+// takeTurn waits until the body may be decoded.
+func (c *call) takeTurn() (done func()) {
+	if len(c.body) < largeBody {
+		return func() {}
+	}
+	decodingLarge.Lock()
+	return decodingLarge.Unlock
+}
+
+func (c *call) decodeBody(args any) error {
+	defer c.takeTurn()()
+	return c.reader.Bytes("body", c.body, args)
+}
+
+// readBody fills args from the body, and refuses a query.
+func (c *call) readBody(args any) error {
+	return errors.Join(c.readQuery(&struct{}{}), c.decodeBody(args))
+}
+
+// withQuery makes a handler that takes its arguments from the query.
+func withQuery[T any](h func(*call, T) (any, error)) handler {
+	return func(c *call) (any, error) {
+		var args T
+		if err := errors.Join(c.readQuery(&args), c.decodeBody(&struct{}{})); err != nil {
+			return nil, err
+		}
+		return h(c, args)
+	}
+}
+
 // with makes a handler that takes its arguments from a JSON or YAML body, with the
 // keys of the file.
 func with[T any](h func(*call, T) (any, error)) handler {
 	return func(c *call) (any, error) {
 		var args T
-		if err := errors.Join(c.readQuery(&struct{}{}), c.reader.Bytes("body", c.body, &args)); err != nil {
+		if err := c.readBody(&args); err != nil {
 			return nil, err
 		}
 		return h(c, args)

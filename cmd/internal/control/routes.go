@@ -1,26 +1,22 @@
 package control
 
 import (
-	"errors"
 	"net/http"
-	"strings"
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
-	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
-// api holds what the fixture API hands to its caller, and HTTP cannot.
+// api holds what the Go API would hand to its caller, and HTTP cannot.
 type api struct {
 	topology *scenario.Topology
 
 	mu        sync.Mutex
-	faults    map[string]injected
-	lastFault int
 	backups   map[string]userdbsim.Backup
-	updates   map[update]func()
+	updates   map[update]func() // each ends its update
+	peersSeen map[peer]bool
 }
 
 type route struct {
@@ -36,12 +32,14 @@ func (a *api) routes() []route {
 	return []route{
 		{"GET /nodes", anyNode, plain(a.nodes)},
 		{"GET /stats", anyNode, show(node.Stats)},
-		{"GET /requests", anyNode, show(node.Requests)},
-		{"GET /notifications", aDatabase, plain(notifications)},
-		{"DELETE /record", aDatabase, do(func(n node) { n.Database.ClearRecord() })},
+		{"GET /requests", anyNode, withQuery(listRequests)},
+		{"GET /notifications", aDatabase, withQuery(listNotifications)},
+		{"GET /record", anyNode, show(summariseRecord)},
+		{"DELETE /record", anyNode, do(node.ClearRecord)},
+		{"POST /reset", anyNode, with(a.reset)},
 
-		{"GET /users", aDatabase, plain(listUsers)},
-		{"POST /users", aDatabase, with(makeUser)},
+		{"GET /users", aDatabase, withQuery(listUsers)},
+		{"POST /users", aDatabase, putUsers},
 		{"POST /generate", aDatabase, with(generate)},
 		{"GET " + user, aDatabase, plain(ofUser(getUser))},
 		{"DELETE " + user, aDatabase, plain(ofUser(deleteUser))},
@@ -52,38 +50,48 @@ func (a *api) routes() []route {
 		{"POST " + user + "/end-update", aDatabase, plain(ofUser(a.endUpdate))},
 		{"POST " + user + "/notify", aDatabase, with(notify)},
 		{"POST /wait-notified", aDatabase, plain(waitNotified)},
-		{"GET /subscriptions", aDatabase, show(func(n node) []userdbsim.Subscription { return n.Database.Subscriptions() })},
+		{"GET /subscriptions", aDatabase, withQuery(listSubscriptions)},
 		{"DELETE /subscriptions", aDatabase, do(func(n node) { n.Database.ForgetSubscriptions() })},
 
-		{"PUT /permissions", aDatabase, set(func(n node, list []userdbsim.Permission) error { return n.Database.SetPermissions(list) })},
-		{"PUT /habits", aDatabase, set(func(n node, h userdbsim.Habits) error { n.Database.SetHabits(h); return nil })},
-		{"PUT /capacity", aDatabase, set(func(n node, c userdbsim.Capacity) error { return n.Database.SetCapacity(c) })},
-		{"PUT /overload", aDatabase, set(func(n node, r userdbsim.Report) error { return n.Database.ReportOverload(r) })},
+		{"GET /permissions", aDatabase, show(permissions)},
+		{"PUT /permissions", aDatabase, set(setPermissions)},
+		{"GET /habits", aDatabase, show(habits)},
+		{"PUT /habits", aDatabase, set(setHabits)},
+		{"PATCH /habits", aDatabase, patch(a, habits, setHabits)},
+		{"GET /links", anyNode, show(links)},
+		{"PUT /links", anyNode, set(setLinks)},
+		{"PATCH /links", anyNode, patch(a, links, setLinks)},
+		{"GET /capacity", aDatabase, show(capacity)},
+		{"PUT /capacity", aDatabase, set(setCapacity)},
+		{"GET /overload", aDatabase, show(overload)},
+		{"PUT /overload", aDatabase, set(setOverload)},
 		{"DELETE /overload", aDatabase, do(func(n node) { n.Database.EndOverload() })},
+		{"GET /load", anyNode, show(load)},
 		{"PUT /load", anyNode, set(setLoad)},
-		{"PUT /routes", anAgent, with(func(c *call, routes []userdbsim.Route) (any, error) {
-			return nil, a.topology.SetRoutes(c.node.Agent, routes, &c.reader, "")
-		})},
+		{"GET /routes", anAgent, show(routes)},
+		{"PUT /routes", anAgent, with(a.setRoutes)},
 
-		{"GET /faults", anyNode, show(listFaults)},
-		{"POST /faults", anyNode, with(a.inject)},
-		{"DELETE /faults", anyNode, do(a.clearFaults)},
-		{"DELETE /faults/{id}", anyNode, plain(a.removeFault)},
-		{"POST /cut", anyNode, toPeer(node.Cut)},
-		{"POST /silence", anyNode, toPeer(node.Silence)},
-		{"POST /resume", anyNode, toPeer(node.Resume)},
-		{"POST /disconnect", anyNode, set(disconnect)},
+		{"GET /faults", anyNode, withQuery(a.listFaults)},
+		{"POST /faults", anyNode, with(a.addFault)},
+		{"DELETE /faults", anyNode, do(a.topology.Faults.Clear)},
+		{"GET /faults/{id}", anyNode, a.ofFault(showFault)},
+		{"DELETE /faults/{id}", anyNode, a.ofFault(a.removeFault)},
+		{"POST /cut", anyNode, a.toPeer(node.Cut)},
+		{"POST /silence", anyNode, a.toPeer(node.Silence)},
+		{"POST /resume", anyNode, a.toPeer(node.Resume)},
+		{"POST /disconnect", anyNode, with(a.disconnect)},
 		{"POST /down", anyNode, do(node.Down)},
 		{"POST /up", anyNode, plain(up)},
-		{"POST /restart", aDatabase, set(func(n node, o userdbsim.RestartOptions) error { n.Database.Restart(o); return nil })},
+		{"POST /restart", aDatabase, set(node.Restart)},
+		{"GET /backups", anyNode, plain(a.listBackups)},
 		{"PUT /backups/{name}", aDatabase, plain(a.backUp)},
-		{"POST /backups/{name}/restore", aDatabase, plain(a.restore)},
-		{"DELETE /backups/{name}", aDatabase, plain(a.dropBackup)},
+		{"POST /backups/{name}/restore", aDatabase, a.ofBackup(a.restore)},
+		{"DELETE /backups/{name}", aDatabase, a.ofBackup(a.dropBackup)},
 	}
 }
 
 func newAPI(t *scenario.Topology) *http.ServeMux {
-	a := &api{topology: t, faults: map[string]injected{}, backups: map[string]userdbsim.Backup{}, updates: map[update]func(){}}
+	a := &api{topology: t, backups: map[string]userdbsim.Backup{}, updates: map[update]func(){}, peersSeen: map[peer]bool{}}
 	mux := http.NewServeMux()
 	var patterns []string
 	for _, r := range a.routes() {
@@ -92,30 +100,4 @@ func newAPI(t *scenario.Topology) *http.ServeMux {
 	}
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { httpguard.WriteJSON(w, http.StatusOK, patterns) })
 	return mux
-}
-
-func (a *api) nodes(*call) (any, error) {
-	type summary struct {
-		Kind, Host, Realm string
-		Address           string
-		URIs, Peers       []string
-		StateID           uint32
-	}
-	var all []summary
-	for _, n := range a.topology.Nodes {
-		s := summary{n.Kind, n.Host(), n.Realm(), n.Hosts()[strings.ToLower(n.Host())], n.URIs(), n.Peers(), 0}
-		if n.Database != nil {
-			s.StateID = n.Database.StateID()
-		}
-		all = append(all, s)
-	}
-	return settings.Export(all), nil
-}
-
-func setLoad(n node, args struct{ Spare *uint16 }) error {
-	if args.Spare == nil {
-		return errors.New(`give "spare", from 0 (saturated) to 65535 (idle)`)
-	}
-	n.SetLoad(*args.Spare)
-	return nil
 }

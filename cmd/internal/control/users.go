@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
 func ofUser(h func(*call, mc.User) (any, error)) handler {
@@ -49,17 +49,7 @@ type version struct {
 	Sequence uint32 `json:"sequence"`
 }
 
-func listUsers(c *call) (any, error) {
-	type listed struct {
-		Service mc.Service `json:"service"`
-		ID      string     `json:"id"`
-	}
-	users := []listed{}
-	for _, u := range c.node.Database.Users() {
-		users = append(users, listed(u))
-	}
-	return users, nil
-}
+func versionOf(p mc.Profile) version { return version{p.DataID, p.Sequence} }
 
 func getUser(c *call, u mc.User) (any, error) {
 	reply := struct {
@@ -76,22 +66,51 @@ func getUser(c *call, u mc.User) (any, error) {
 }
 
 func deleteUser(c *call, u mc.User) (any, error) {
-	if !c.node.Database.Delete(u) {
-		return nil, unknownUser(u)
-	}
-	return nil, nil
+	return nil, c.node.Database.Transact(func(tx *userdbsim.Tx) error {
+		if !tx.Delete(u) {
+			return unknownUser(u)
+		}
+		return nil
+	})
 }
 
-func makeUser(c *call, described scenario.User) (any, error) {
-	u, p, err := described.Resolve()
-	if err == nil {
-		p, err = scenario.Put(c.node.Database, u, p, described.Sequence)
+// written is the reply to a change of one user.
+type written struct {
+	Service mc.Service `json:"service"`
+	ID      string     `json:"id"`
+	version
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// putUsers takes one user, or a list. The warnings about a list come with its first item.
+func putUsers(c *call) (any, error) {
+	var one scenario.User
+	var list []scenario.User
+	done := c.takeTurn()
+	isList, err := c.reader.BytesOrList("body", c.body, &one, &list)
+	done()
+	if err := errors.Join(c.readQuery(&struct{}{}), err); err != nil {
+		return nil, err
 	}
-	return version{p.DataID, p.Sequence}, err
+	if !isList {
+		e, err := scenario.PutUser(c.node.Database, one)
+		return written{e.Service, e.ID, versionOf(e.Profile), c.reader.Warnings()}, c.reader.Blame("", err)
+	}
+	entries, err := scenario.PutUsers(c.Context(), c.node.Database, list)
+	replies, warnings := make([]written, len(entries)), c.reader.Warnings()
+	for i, e := range entries {
+		replies[i], warnings = written{e.Service, e.ID, versionOf(e.Profile), warnings}, nil
+	}
+	return replies, c.reader.Blame("", err)
 }
 
 func generate(c *call, g scenario.Generate) (any, error) {
-	return nil, g.Run(c.Context(), c.node.Database)
+	if err := g.Run(c.Context(), c.node.Database); err != nil || c.reader.Warnings() == nil {
+		return nil, c.reader.Blame("", err)
+	}
+	return struct {
+		Warnings []string `json:"warnings"`
+	}{c.reader.Warnings()}, nil
 }
 
 func getProfile(c *call, u mc.User, dataID uint32) (any, error) {
@@ -118,19 +137,24 @@ func putProfile(c *call, u mc.User, dataID uint32) (any, error) {
 	case args.Silently:
 		p, err = db.PutSilently(u, dataID, p.XML)
 	default:
-		p, err = scenario.Put(db, u, p, args.Sequence)
+		err = db.Transact(func(tx *userdbsim.Tx) (err error) {
+			p, err = scenario.Put(tx, u, p, args.Sequence)
+			return err
+		})
 	}
 	if err == nil && args.Wait {
 		_, err = waitNotified(c)
 	}
-	return version{p.DataID, p.Sequence}, err
+	return versionOf(p), err
 }
 
 func deleteProfile(c *call, u mc.User, dataID uint32) (any, error) {
-	if !c.node.Database.DeleteProfile(u, dataID) {
-		return nil, unknownProfile(u, dataID)
-	}
-	return nil, nil
+	return nil, c.node.Database.Transact(func(tx *userdbsim.Tx) error {
+		if !tx.DeleteProfile(u, dataID) {
+			return unknownProfile(u, dataID)
+		}
+		return nil
+	})
 }
 
 func waitNotified(c *call) (any, error) { return nil, c.node.Database.WaitNotified(c.Context()) }
@@ -158,29 +182,6 @@ func notify(c *call, args notifyArgs) (any, error) {
 		}
 		return map[string]mc.Result{"result": result}, nil
 	})(c)
-}
-
-func notifications(c *call) (any, error) {
-	type record struct {
-		Sent, Done time.Time
-		Host, Peer string
-		User       mc.User
-		Profiles   []version
-		Result     mc.Result
-		Error      string
-	}
-	var all []record
-	for _, n := range c.node.Database.Notifications() {
-		r := record{Sent: n.Sent, Done: n.Done, Host: n.Host, Peer: n.Peer, User: n.User, Result: n.Result}
-		for _, p := range n.Profiles {
-			r.Profiles = append(r.Profiles, version{p.DataID, p.Sequence})
-		}
-		if n.Err != nil {
-			r.Error = n.Err.Error()
-		}
-		all = append(all, r)
-	}
-	return settings.Export(all), nil
 }
 
 // update is one that begin-update has left in progress.

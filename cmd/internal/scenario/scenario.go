@@ -8,7 +8,6 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
-	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -28,6 +27,7 @@ type Node struct {
 	TLS               cli.TLSFiles
 	SCTP              userdbsim.SCTPConfig
 	Watchdog, Timeout time.Duration
+	Links             Links
 	Faults            []Fault
 	Seed              uint64
 	RecordSize        int
@@ -42,7 +42,7 @@ type Database struct {
 
 	Permissions     []userdbsim.Permission
 	Habits          userdbsim.Habits
-	Capacity        userdbsim.Capacity
+	Capacity        Capacity
 	StateID         uint32
 	MaxProfileBytes settings.Size
 	DuplicateTable  int
@@ -70,45 +70,35 @@ func (k *AgentKind) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Fault is a [userdbsim.Fault] as people write it.
-type Fault struct {
-	userdbsim.Fault
-	User    string
-	Service mc.Service
-	Rate    *Chance
+// Capacity is a [userdbsim.Capacity] as people write it.
+type Capacity struct {
+	userdbsim.Capacity
+	RefusalCost settings.Share
 }
 
-// NewFault returns f as people write it.
-func NewFault(f userdbsim.Fault) Fault {
-	written := Fault{Fault: f, User: f.User.ID, Service: f.User.Service}
-	if f.Rate != 0 {
-		written.Rate = new(Chance(f.Rate))
-	}
-	return written
+// NewCapacity returns c as people write it.
+func NewCapacity(c userdbsim.Capacity) Capacity { return Capacity{c, settings.Share(c.RefusalCost)} }
+
+// Value returns the capacity that c describes.
+func (c Capacity) Value() userdbsim.Capacity {
+	c.Capacity.RefusalCost = float64(c.RefusalCost)
+	return c.Capacity
 }
 
-// Value returns the fault that f describes.
-func (f Fault) Value() userdbsim.Fault {
-	f.Fault.User = mc.User{Service: f.Service, ID: f.User}
-	if f.Rate != nil {
-		f.Fault.Rate = float64(*f.Rate)
-	}
-	return f.Fault
+// Links is a [userdbsim.Links] as people write it.
+type Links struct {
+	userdbsim.Links
+	BitsPerSecond   settings.BitRate
+	MaxMessageBytes settings.Size
 }
 
-// Chance is written as 0.05 or as 5%.
-type Chance float64
+// NewLinks returns l as people write it.
+func NewLinks(l userdbsim.Links) Links {
+	return Links{l, settings.BitRate(l.BitsPerSecond), settings.Size(l.MaxMessageBytes)}
+}
 
-// UnmarshalText refuses 0, which reads as "never" and would mean "always".
-func (c *Chance) UnmarshalText(text []byte) error {
-	number, percent := strings.CutSuffix(string(text), "%")
-	f, err := settings.ParseFloat(strings.TrimSpace(number))
-	if percent {
-		f /= 100
-	}
-	if err != nil || f <= 0 || f > 1 {
-		return fmt.Errorf("%.40q is not a chance above 0 and up to 1, such as 0.05 or 5%%", text)
-	}
-	*c = Chance(f)
-	return nil
+// Value returns the settings that l describes.
+func (l Links) Value() userdbsim.Links {
+	l.Links.BitsPerSecond, l.Links.MaxMessageBytes = int(l.BitsPerSecond), int(l.MaxMessageBytes)
+	return l.Links
 }

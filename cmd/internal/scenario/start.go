@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
 	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -26,6 +27,7 @@ type Options struct {
 	Logger  *slog.Logger
 	Tap     mc.Tap
 	Network *userdbsim.Network // replaces the sockets
+	Store   *store.Store       // keeps the users; may be nil
 }
 
 type starter struct {
@@ -123,22 +125,22 @@ func (st *starter) start(ctx context.Context, s *Scenario) error {
 	}
 	slices.Reverse(st.topology.Nodes[len(databases):])
 	for i, a := range s.Agents {
-		if err := st.topology.SetRoutes(st.topology.Nodes[len(databases)+i].Agent, a.Routes, st.reader, settings.Item("agents", i)+".routes"); err != nil {
+		n := st.topology.Nodes[len(databases)+i]
+		if err := st.topology.SetRoutes(n.Agent, a.Routes, st.reader, n.key+".routes"); err != nil {
 			return err
 		}
+		n.initial.routes = n.Agent.Routes()
 	}
 	for _, n := range st.topology.Nodes {
 		n.ClearFaults()
-		for i, f := range n.described.Faults {
-			if _, err := n.Inject(f.Value()); err != nil {
-				return st.reader.Blame(settings.Item(settings.Join(n.key, "faults"), i), err)
-			}
+		if err := st.topology.addInitialFaults(n); err != nil {
+			return st.reader.Blame(n.key, err)
 		}
 	}
 	return nil
 }
 
-// holdBack delays the requests that come before a node has its users and routes.
+// holdBack delays the requests that come before every node has its routes and faults.
 func holdBack() []userdbsim.Fault { return []userdbsim.Fault{{Delay: time.Second}} }
 
 func (st *starter) loadTLS(key string, n *Node) (*tls.Config, error) {
@@ -155,22 +157,28 @@ func (st *starter) startDatabase(ctx context.Context, key string, d *Database) e
 	if err != nil {
 		return err
 	}
-	users, err := loadUsers(ctx, st.reader, key, d)
+	l, err := st.load(ctx, key, d)
 	if err != nil {
 		return err
 	}
-	db, err := userdbsim.Start(userdbsim.Config{
+	cfg := userdbsim.Config{
 		Host: d.Host, Realm: d.Realm, Listen: d.Listen, TLS: secure, SCTP: d.SCTP,
-		Watchdog: d.Watchdog, Timeout: d.Timeout, StateID: d.StateID, Seed: d.Seed,
-		Permissions: d.Permissions, Habits: d.Habits, Capacity: d.Capacity, Faults: holdBack(),
+		Watchdog: d.Watchdog, Timeout: d.Timeout, StateID: l.stateID, Users: l.users, Seed: d.Seed,
+		Permissions: d.Permissions, Habits: d.Habits, Capacity: d.Capacity.Value(), Links: d.Links.Value(), Faults: holdBack(),
 		MaxProfileBytes: int(d.MaxProfileBytes), DuplicateTable: d.DuplicateTable, RecordSize: d.RecordSize,
 		Logger: st.Logger, Tap: st.Tap, Network: st.Network,
-	})
+	}
+	if l.keeper != nil {
+		cfg.Save = l.keeper.save
+	}
+	db, err := userdbsim.Start(cfg)
 	if err != nil {
 		return st.startError(key, err)
 	}
-	db.Restore(users)
-	st.topology.Nodes = append(st.topology.Nodes, &Running{Controls: db, Kind: "database", Database: db, key: key, described: &d.Node})
+	st.topology.Nodes = append(st.topology.Nodes, &Running{
+		Controls: db, Kind: "database", Database: db, FromStore: l.fromStore,
+		key: key, keeper: l.keeper, initial: initial{node: &d.Node, database: d, users: l.users},
+	})
 	return nil
 }
 
@@ -181,7 +189,7 @@ func (st *starter) startAgent(key string, a *Agent, all []Agent) error {
 	}
 	cfg := userdbsim.AgentConfig{
 		Usage: a.Usage, CacheTime: a.CacheTime, Hosts: map[string]string{}, Faults: holdBack(),
-		Host: a.Host, Realm: a.Realm, Listen: a.Listen, SCTP: a.SCTP, TLS: secure,
+		Host: a.Host, Realm: a.Realm, Listen: a.Listen, SCTP: a.SCTP, TLS: secure, Links: a.Links.Value(),
 		Seed: a.Seed, RecordSize: a.RecordSize, Watchdog: a.Watchdog, Timeout: a.Timeout,
 		Network: st.Network, Logger: st.Logger, Tap: st.Tap,
 	}
@@ -217,7 +225,7 @@ func (st *starter) startAgent(key string, a *Agent, all []Agent) error {
 	if err != nil {
 		return st.startError(key, err)
 	}
-	st.topology.Nodes = append(st.topology.Nodes, &Running{Controls: agent, Kind: string(a.Kind), Agent: agent, key: key, described: &a.Node})
+	st.topology.Nodes = append(st.topology.Nodes, &Running{Controls: agent, Kind: string(a.Kind), Agent: agent, key: key, initial: initial{node: &a.Node}})
 	return nil
 }
 

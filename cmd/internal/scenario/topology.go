@@ -19,11 +19,15 @@ type Controls interface {
 	Hosts() map[string]string
 	Peers() []string
 	Stats() userdbsim.Stats
-	Requests() []userdbsim.Request
-	Faults() []userdbsim.Fault
-	Inject(userdbsim.Fault) (remove func(), err error)
+	RequestRecord() userdbsim.Record[userdbsim.Request]
+	ClearRecord()
+	AddFault(userdbsim.Fault) (*userdbsim.Injection, error)
 	ClearFaults()
+	Links() userdbsim.Links
+	SetLinks(userdbsim.Links) error
+	Load() (spare uint16, ok bool)
 	SetLoad(spare uint16)
+	Reset()
 	Cut(host string)
 	Silence(host string)
 	Resume(host string)
@@ -39,14 +43,26 @@ type Running struct {
 	Kind     string // "database", "redirect" or "proxy"
 	Database *userdbsim.Database
 	Agent    *userdbsim.Agent
+	// FromStore says that the users came from the store, and not from the scenario.
+	FromStore bool
 
-	key       string
-	described *Node
+	key     string
+	keeper  *keeper // nil without a store
+	initial initial
+}
+
+// initial is what a node started with.
+type initial struct {
+	node     *Node
+	database *Database
+	users    userdbsim.Backup
+	routes   []userdbsim.Route
 }
 
 // Topology is a scenario that is running.
 type Topology struct {
-	Nodes []*Running // the databases and then the agents, as listed
+	Nodes  []*Running // the databases and then the agents, as listed
+	Faults FaultTable
 }
 
 // Entry returns the node that clients meet first.

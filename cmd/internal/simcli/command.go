@@ -2,6 +2,7 @@
 package simcli
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 
@@ -12,12 +13,14 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
 // config is all that the file can say.
 type config struct {
 	scenario.Scenario
+	Data     settings.Path
 	Control  httpguard.Config
 	LogLevel slog.Level
 	Trace    bool
@@ -31,10 +34,15 @@ var flagTable = []cli.Setting{
 	{Key: "tls.cert", Help: "certificate, in PEM form"},
 	{Key: "tls.key", Help: "its key"},
 	{Key: "tls.ca", Help: "the authority that signs clients' certificates"},
+	{Key: "data", Help: "keep users, profiles and sequence numbers in this `folder`, across restarts"},
 	{Key: "folders", Name: "folder", Help: "load the XML profiles in a folder; may be repeated"},
 	{Key: "generate.count", Name: "generate", Help: "generate this many users, from sip:user0@example.org up"},
+	{Key: "generate.id", Help: "their IDs, such as sip:unit%04d@example.org; without a domain, as in unit%d, they are in the realm"},
 	{Key: "generate.services", Help: "their services (default MCPTT)"},
 	{Key: "generate.size", Help: "the size of each profile (default about 3 kB)"},
+	{Key: "generate.groups", Help: "the groups that they belong to"},
+	{Key: "generate.allow", Help: "permissions that they are given, such as allow-private-call-to-any-user"},
+	{Key: "generate.deny", Help: "permissions that they are denied"},
 	{Key: "capacity.per-second", Name: "capacity", Help: "requests a second, beyond which the database is overloaded"},
 	{Key: "seed", Help: "seed for the faults' rates and jitter"},
 	{Key: "control.listen", Name: "control", Help: "serve the HTTP control API on this port or address"},
@@ -62,9 +70,11 @@ func Main() int {
 
 With no arguments it listens on TCP 127.0.0.1:3868 as realm example.org, permits every
 host everything, and holds a few sample users. A YAML file can describe more, and flags
-override the file. All data is in memory only: it is gone when the program ends.`,
+override the file. Without --data, all data is in memory only, and is gone when the
+program ends.`,
 		Example: `  userdbsim
   userdbsim --listen 3869 --generate 10000 --capacity 500 --control 8068
+  userdbsim --data lab --realm fire.example --generate 500 --generate-id unit%03d
   userdbsim --set habits.no-sequence=true --set 'faults=[{command: notify, rate: 10%, drop: true}]'
   userdbsim --check scenario.yaml`,
 		Args: cobra.MaximumNArgs(1),
@@ -110,31 +120,45 @@ func (c *command) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	ctx, stop := cli.Interruptible(cmd.Context())
-	defer stop()
-
-	options := scenario.Options{Network: userdbsim.NewNetwork()}
-	if !c.check {
-		tap, finish, tapErr := cli.OpenTaps(r, cfg.Trace, cfg.Pcap, cmd.ErrOrStderr())
-		if tapErr != nil {
-			return tapErr
-		}
-		defer func() { err = errors.Join(err, finish()) }()
-		options = scenario.Options{Tap: tap, Logger: cli.Logger(cmd.ErrOrStderr(), cfg.LogLevel)}
+	if c.check {
+		return check(cmd, cfg, r)
 	}
-	topology, err := cfg.Start(ctx, r, options)
+	tap, finish, err := cli.OpenTaps(r, cfg.Trace, cfg.Pcap, cmd.ErrOrStderr())
 	if err != nil {
-		if ctx.Err() != nil {
-			return errors.New("interrupted while starting")
+		return err
+	}
+	defer func() { err = errors.Join(err, finish()) }()
+	options := scenario.Options{Tap: tap, Logger: cli.Logger(cmd.ErrOrStderr(), cfg.LogLevel)}
+	if cfg.Data != "" {
+		if options.Store, err = store.Open(string(cfg.Data)); err != nil {
+			return err
 		}
+		defer func() { err = errors.Join(err, options.Store.Close()) }()
+	}
+	return serve(cmd, cfg, r, options, api)
+}
+
+// check starts the scenario without sockets and without the store, and prints it.
+func check(cmd *cobra.Command, cfg *config, r *settings.Reader) error {
+	topology, err := start(cmd.Context(), cmd, cfg, r, scenario.Options{Network: userdbsim.NewNetwork()})
+	if err != nil {
 		return err
 	}
 	defer topology.Close()
-	if c.check {
-		return printCheck(cmd.OutOrStdout(), cfg, topology)
-	}
+	return printCheck(cmd.OutOrStdout(), cfg, topology)
+}
 
-	b := banner{topology: topology}
+// serve runs the scenario until a signal comes. api may be nil.
+func serve(cmd *cobra.Command, cfg *config, r *settings.Reader, options scenario.Options, api *control.Server) error {
+	ctx, stop := cli.Interruptible(cmd.Context())
+	defer stop()
+	topology, err := start(ctx, cmd, cfg, r, options)
+	if err != nil {
+		return err
+	}
+	defer topology.Close()
+
+	b := banner{topology: topology, store: options.Store}
 	if api != nil {
 		if b.controlURL, err = api.Start(ctx, topology, options.Logger); err != nil {
 			return err
@@ -142,8 +166,37 @@ func (c *command) run(cmd *cobra.Command, args []string) (err error) {
 		defer api.Close()
 		b.needsToken = api.HasToken()
 	}
-	b.print(cli.Escaping(cmd.OutOrStdout()))
+	if err := topology.Commit(); err != nil {
+		return err
+	}
+	if err := b.print(cli.Escaping(cmd.OutOrStdout())); err != nil {
+		return err
+	}
 	<-ctx.Done()
 	options.Logger.Info("disconnecting")
 	return nil
+}
+
+// start starts the scenario and prints its warnings. When ctx ends it does not wait,
+// since a file that the scenario names may be a pipe that nobody writes to.
+func start(ctx context.Context, cmd *cobra.Command, cfg *config, r *settings.Reader, options scenario.Options) (*scenario.Topology, error) {
+	var topology *scenario.Topology
+	started := make(chan error, 1)
+	go func() {
+		var err error
+		topology, err = cfg.Start(ctx, r, options)
+		started <- err
+	}()
+	select {
+	case err := <-started:
+		if err != nil && ctx.Err() != nil {
+			break
+		}
+		for _, warning := range r.Warnings() {
+			cmd.PrintErrf("userdbsim: warning: %s\n", warning)
+		}
+		return topology, err
+	case <-ctx.Done():
+	}
+	return nil, errors.New("interrupted while starting")
 }

@@ -14,18 +14,20 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/control"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // banner says what is running, and how to try it.
 type banner struct {
 	topology   *scenario.Topology
+	store      *store.Store // may be nil
 	controlURL string
 	needsToken bool
 }
 
 // print writes all at once, so that a script which has read "Ready" has it all.
-func (b banner) print(w io.Writer) {
+func (b banner) print(w io.Writer) error {
 	var text strings.Builder
 	hosts := b.topology.Hosts()
 	for _, n := range b.topology.Nodes {
@@ -38,13 +40,36 @@ func (b banner) print(w io.Writer) {
 	if b.controlURL != "" {
 		fmt.Fprintf(&text, "control API %s\n", b.controlURL)
 	}
+	data := "Data is in memory only."
+	if b.store != nil {
+		data = "Data is kept in " + b.store.Dir() + "."
+		if err := b.describeStore(&text); err != nil {
+			return err
+		}
+	}
 	fmt.Fprintf(&text, "\nTry:\n  %s\n", shellLine(b.mcctl()))
 	if b.needsToken {
 		fmt.Fprintf(&text, "  curl -H \"Authorization: Bearer $%s\" %s/users\n", control.TokenVariable, b.controlURL)
 	} else if b.controlURL != "" {
 		fmt.Fprintf(&text, "  curl %s/users\n", b.controlURL)
 	}
-	fmt.Fprintf(w, "%s\nReady. Data is in memory only. Stop with Ctrl-C.\n", &text)
+	fmt.Fprintf(w, "%s\nReady. %s Stop with Ctrl-C.\n", &text, data)
+	return nil
+}
+
+// describeStore says which settings the store overrides, and what it has that is not served.
+func (b banner) describeStore(w io.Writer) error {
+	unused, err := b.store.Hosts()
+	for _, n := range b.topology.Nodes {
+		if n.FromStore {
+			fmt.Fprintf(w, "The users of %s are from the store. Samples, users, folders and generate fill only a new one.\n", n.Host())
+		}
+		unused = slices.DeleteFunc(unused, func(host string) bool { return n.Database != nil && strings.EqualFold(host, n.Host()) })
+	}
+	for _, host := range unused {
+		fmt.Fprintf(w, "The store also has the users of %s. They are kept, and served when a database has that host.\n", host)
+	}
+	return err
 }
 
 // mcctl returns the shortest command that reads one of the users.

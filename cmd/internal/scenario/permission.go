@@ -1,0 +1,84 @@
+package scenario
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/mc/userprofile"
+)
+
+// Permission is a [userprofile.Permission] as people write it. A profile can hold
+// any name, so a misspelt one would deny or allow nothing, without a sign.
+type Permission userprofile.Permission
+
+// maxSlips is how many letters a name may be from a known one, and be taken for a
+// slip. One that is further off may be a later release's.
+const maxSlips = 2
+
+// UnmarshalText gives a known name the letter case of its element in TS 24.484,
+// and refuses a name that nearly is a known one.
+func (p *Permission) UnmarshalText(text []byte) error {
+	name := strings.ToLower(string(text))
+	if known, ok := knownPermissions[name]; ok {
+		*p = Permission(known)
+		return nil
+	}
+	for _, typed := range []string{name, "allow-" + name} {
+		if near := settings.SuggestWithin(maxSlips, typed, permissionNames); near != "" {
+			return fmt.Errorf("%.80q is no permission; did you mean %q?", text, near)
+		}
+	}
+	if !strings.HasPrefix(name, "allow-") || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
+		return fmt.Errorf("%.80q is no permission; give an element's name, such as %s", text, userprofile.AllowPrivateCall)
+	}
+	*p = Permission(name)
+	return nil
+}
+
+// Doubt implements [settings.Doubter].
+func (p Permission) Doubt() string {
+	if _, ok := knownPermissions[strings.ToLower(string(p))]; ok {
+		return ""
+	}
+	return fmt.Sprintf("%.80q is not a permission of Release 19; it goes into the profile as it is", string(p))
+}
+
+var knownPermissions, permissionNames = indexPermissions(
+	userprofile.AllowActivateAdhocGroupEmergencyAlert, userprofile.AllowActivateEmergencyAlert, userprofile.AllowCancelAdhocGroupEmergencyAlert,
+	userprofile.AllowCancelEmergencyAlert, userprofile.AllowCancelImminentPeril, userprofile.AllowCancelPrivateEmergencyCall,
+	userprofile.AllowCreateGroupBroadcastGroup, userprofile.AllowCreateUserBroadcastGroup, userprofile.AllowEmergencyGroupCall,
+	userprofile.AllowEmergencyPrivateCall, userprofile.AllowEnableDisableUE, userprofile.AllowEnableDisableUser,
+	userprofile.AllowFunctionalAliasBindingWithGroup, userprofile.AllowImminentPerilCall, userprofile.AllowPresenceStatus,
+	userprofile.AllowQueryFunctionalAliasOtherUser, userprofile.AllowRecommendToAffiliateOtherUsers, userprofile.AllowRegroup,
+	userprofile.AllowRequestAffiliatedGroups, userprofile.AllowRequestPresence, userprofile.AllowRequestToAffiliateOtherUsers,
+	userprofile.AllowTakeoverFunctionalAliasOtherUser, userprofile.AllowToRecvAdhocGroupEmergencyAlertParticipantsInfo, userprofile.AllowAdhocGroupCall,
+	userprofile.AllowAdhocGroupCallParticipation, userprofile.AllowAutomaticCommencement, userprofile.AllowCancelGroupEmergency,
+	userprofile.AllowEmergencyAdhocGroupCall, userprofile.AllowFailureRestriction, userprofile.AllowForceAutoAnswer,
+	userprofile.AllowImminentPerilAdhocGroupCall, userprofile.AllowImminentPerilChange, userprofile.AllowManualCommencement,
+	userprofile.AllowManualOffNetworkSwitch, userprofile.AllowOffNetworkGroupCallChangeToEmergency, userprofile.AllowOffNetwork,
+	userprofile.AllowPrivateCall, userprofile.AllowPrivateCallMediaProtection, userprofile.AllowPrivateCallParticipation,
+	userprofile.AllowPrivateCallToAnyUser, userprofile.AllowQueryAvailabilityForPrivateCalls, userprofile.AllowRevokeTransmit,
+	userprofile.AllowToModifyAdhocGroupCallParticipantsInfo, userprofile.AllowToReceivePrivateCallFromAnyUser, userprofile.AllowToRecvAdhocGroupCallParticipantsInfo,
+	userprofile.AllowToSetupAdhocGroupCallUsingEmergencyAlertAdhocGroup, userprofile.AllowCreateDeleteUserAlias, userprofile.AllowCallForwardManualInput,
+	userprofile.AllowCallForwarding, userprofile.AllowCallTransfer, userprofile.AllowCallTransferToAnyUser,
+	userprofile.AllowCancelPrivateCallCallBack, userprofile.AllowListenBothOverridingAndOverridden, userprofile.AllowLocationInfoWhenTalking,
+	userprofile.AllowOverrideOfTransmission, userprofile.AllowPrivateCallFloorControlProtection, userprofile.AllowRequestFirstToAnswerCall,
+	userprofile.AllowRequestLocallyInitiatedAmbientListening, userprofile.AllowRequestPrivateCallCallBack, userprofile.AllowRequestRemoteInitGroupCall,
+	userprofile.AllowRequestRemoteInitPrivateCall, userprofile.AllowRequestRemoteInitiatedAmbientListening, userprofile.AllowToReceiveNonAcknowledgedUsersInformation,
+	userprofile.AllowTransmitDuringOverride, userprofile.AllowTriggerRemoteFloorRequest, userprofile.AllowRequestLocallyInitiatedAmbientViewing,
+	userprofile.AllowRequestRemoteInitiatedAmbientViewing, userprofile.AllowAdhocGroupDataComn, userprofile.AllowAdhocGroupDataComnParticipation,
+	userprofile.AllowCancelEmergencyAlertAnyUser, userprofile.AllowEmergencyAdhocGroupDataComn, userprofile.AllowImminentPerilAdhocGroupDataComn,
+	userprofile.AllowDataOffNetwork, userprofile.AllowOffNetworkManualSwitch, userprofile.AllowOneToOneCommunicationFromAnyUser,
+	userprofile.AllowStoreCommsInMsgstore, userprofile.AllowStoreGroupCommInMsgstore, userprofile.AllowStorePrivateCommsInMsgstore,
+	userprofile.AllowToModifyAdhocGroupDataComnParticipantsInfo, userprofile.AllowToRecvAdhocGroupDataComnParticipantsInfo, userprofile.AllowToSetupDataComnUsingEmergencyAlertAdhocGroup,
+	userprofile.AllowTransmitData,
+)
+
+func indexPermissions(all ...userprofile.Permission) (byLowerCase map[string]userprofile.Permission, names []string) {
+	byLowerCase = map[string]userprofile.Permission{}
+	for _, p := range all {
+		byLowerCase[strings.ToLower(string(p))], names = p, append(names, string(p))
+	}
+	return byLowerCase, names
+}
