@@ -1,0 +1,85 @@
+package authorize
+
+import (
+	"strings"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// ID returns the MC Service ID or group ID in an address as SIP writes it, in the
+// form of [mc.NormalizeID]. It drops a display name, angle brackets, and the
+// parameters and headers of a sip or sips URI, as a registrar does (RFC 3261 10.3):
+//
+//	"Engine 7" <sip:engine7@example.org;transport=tcp>;tag=1
+//
+// Its error wraps [mc.ErrInvalidUser].
+func ID(address string) (string, error) {
+	return mc.NormalizeID(withoutParameters(uriOf(address)))
+}
+
+// uriOf returns the URI in a name-addr (RFC 3261 25.1). Anything else is
+// returned as it is, less the white space around it.
+func uriOf(address string) string {
+	address = strings.TrimSpace(address)
+	if strings.IndexByte(address, '<') < 0 {
+		return address
+	}
+	// A colon cannot be in a display name without quotes, so before one this is a
+	// bare URI, and the bracket is in a parameter.
+	name, rest, _ := strings.Cut(afterQuoted(address), "<")
+	uri, after, closed := strings.Cut(rest, ">")
+	if after = strings.TrimSpace(after); !closed || strings.Contains(name, ":") || after != "" && after[0] != ';' {
+		return address
+	}
+	return uri
+}
+
+// afterQuoted returns what follows the quoted string that s may start with.
+func afterQuoted(s string) string {
+	if s[0] != '"' {
+		return s
+	}
+	for i := 1; i < len(s); i++ {
+		switch s[i] {
+		case '\\':
+			i++
+		case '"':
+			return s[i+1:]
+		}
+	}
+	return ""
+}
+
+// withoutParameters cuts a sip or sips URI after its host and port. The parameters
+// of a tel URI stay, since an extension or a context is part of the number.
+func withoutParameters(uri string) string {
+	if strings.IndexByte(uri, ';') < 0 && strings.IndexByte(uri, '?') < 0 {
+		return uri
+	}
+	if scheme, _, _ := strings.Cut(uri, ":"); !strings.EqualFold(scheme, "sip") && !strings.EqualFold(scheme, "sips") {
+		return uri
+	}
+	host := strings.IndexByte(uri, '@') + 1 // the user part may have either mark
+	if end := strings.IndexAny(uri[host:], ";?"); end >= 0 {
+		return uri[:host+end]
+	}
+	return uri
+}
+
+// forAddress returns the verdict that decide gives for the ID in an address. A
+// profile may list a URI with parameters, so a refusal is tried again with them.
+func forAddress(address string, decide func(id string) Verdict) Verdict {
+	uri := uriOf(address)
+	bare := withoutParameters(uri)
+	id, err := mc.NormalizeID(bare)
+	if err != nil {
+		return forbid(BadAddress, noWarning)
+	}
+	v := decide(id)
+	if !v.Allowed && len(bare) < len(uri) {
+		if exact := decide(uri); exact.Allowed {
+			return exact
+		}
+	}
+	return v
+}
