@@ -9,6 +9,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 const byteOrderMark = "\uFEFF"
@@ -18,6 +20,9 @@ var declaredEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']
 // toUTF8 returns the document in UTF-8, without a byte order mark. It also
 // returns the encoding that the document was in, or nil for UTF-8.
 func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
+	if len(raw) > mc.MaxProfileBytes {
+		return "", nil, errorAfter("", "the document has %d bytes; the limit is %d", len(raw), mc.MaxProfileBytes)
+	}
 	enc, name := wideEncoding(raw)
 	if enc == nil {
 		// A byte order mark keeps the pattern from matching, and so outranks the declaration.

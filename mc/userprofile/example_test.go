@@ -40,3 +40,24 @@ func ExampleParseError() {
 	fmt.Println(err)
 	// Output: userprofile: line 2: <Status> is "yes"; use true, false, 1 or 0
 }
+
+func ExampleEdit() {
+	xml, err := userprofile.Edit(`<mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:1.0">
+  <Status>true</Status> <!-- until the radio is found -->
+  <OnNetwork><MCPTTGroupInfo>
+    <entry><uri-entry>sip:fire@example.org</uri-entry></entry>
+  </MCPTTGroupInfo></OnNetwork>
+</mcptt-user-profile>`, userprofile.SetStatus(false), userprofile.AddGroup(userprofile.Entry{URI: "sip:r&d@example.org"}))
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(xml)
+	// Output:
+	// <mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:1.0">
+	//   <Status>false</Status> <!-- until the radio is found -->
+	//   <OnNetwork><MCPTTGroupInfo>
+	//     <entry><uri-entry>sip:fire@example.org</uri-entry></entry>
+	//     <entry><uri-entry>sip:r&amp;d@example.org</uri-entry></entry>
+	//   </MCPTTGroupInfo></OnNetwork>
+	// </mcptt-user-profile>
+}

@@ -48,9 +48,6 @@ func Read(u mc.User, xml string) (*Document, error) {
 
 // open returns a reader that holds the tree of a user profile.
 func open(xml string) (*reader, *ParseError) {
-	if len(xml) > mc.MaxProfileBytes {
-		return nil, errorAfter("", "the document has %d bytes; the limit is %d", len(xml), mc.MaxProfileBytes)
-	}
 	text, _, err := toUTF8(xml)
 	if err != nil {
 		return nil, err

@@ -1,5 +1,11 @@
 package userprofile
 
+import (
+	"slices"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
 // Permission is the name of a boolean element in a rule's actions. The constants
 // are those of Release 19. Any other name that starts with "allow-" is read too,
 // so a later release's permissions can be asked for by name.
@@ -140,3 +146,32 @@ var knownPermissions = [...]Permission{
 	AllowToSetupAdhocGroupCallUsingEmergencyAlertAdhocGroup, AllowToSetupDataComnUsingEmergencyAlertAdhocGroup,
 	AllowTransmitData, AllowTransmitDuringOverride, AllowTriggerRemoteFloorRequest,
 }
+
+// isExtension reports whether a service's schema puts p in the anyExt of a rule's
+// actions. Each permission that came after the first release goes there.
+func (p Permission) isExtension(s mc.Service) bool {
+	first := firstCallPermissions
+	if s == mc.MCData {
+		first = firstDataPermissions
+	}
+	return !slices.Contains(firstSharedPermissions, p) && !slices.Contains(first, p)
+}
+
+var (
+	firstSharedPermissions = []Permission{
+		AllowActivateEmergencyAlert, AllowCancelEmergencyAlert, AllowCreateDeleteUserAlias, AllowCreateGroupBroadcastGroup,
+		AllowCreateUserBroadcastGroup, AllowEnableDisableUE, AllowEnableDisableUser, AllowPresenceStatus,
+		AllowRecommendToAffiliateOtherUsers, AllowRegroup, AllowRequestAffiliatedGroups, AllowRequestPresence,
+		AllowRequestToAffiliateOtherUsers,
+	}
+	firstCallPermissions = []Permission{
+		AllowAutomaticCommencement, AllowCancelGroupEmergency, AllowCancelImminentPeril, AllowCancelPrivateEmergencyCall,
+		AllowEmergencyGroupCall, AllowEmergencyPrivateCall, AllowFailureRestriction, AllowForceAutoAnswer,
+		AllowImminentPerilCall, AllowImminentPerilChange, AllowListenBothOverridingAndOverridden, AllowManualCommencement,
+		AllowManualOffNetworkSwitch, AllowOffNetwork, AllowOffNetworkGroupCallChangeToEmergency, AllowOverrideOfTransmission,
+		AllowPrivateCall, AllowPrivateCallFloorControlProtection, AllowPrivateCallMediaProtection,
+		AllowPrivateCallParticipation, AllowPrivateCallToAnyUser, AllowQueryAvailabilityForPrivateCalls,
+		AllowRevokeTransmit, AllowTransmitDuringOverride,
+	}
+	firstDataPermissions = []Permission{AllowCancelEmergencyAlertAnyUser, AllowDataOffNetwork, AllowOffNetworkManualSwitch, AllowTransmitData}
+)

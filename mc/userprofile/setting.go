@@ -21,6 +21,13 @@ func (s Setting) String() string {
 	return "absent"
 }
 
+func settingOf(b bool) Setting {
+	if b {
+		return True
+	}
+	return False
+}
+
 // and joins two statements of the same thing. If they differ, the result is False.
 func (s Setting) and(t Setting) Setting {
 	if s == False || t == False {

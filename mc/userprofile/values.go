@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // parseBoolean reads an xs:boolean, and gives Absent for anything else. The schemas
@@ -64,4 +65,14 @@ func isCollapsed(s string) bool {
 		}
 	}
 	return true
+}
+
+// isXMLText reports whether s is UTF-8, and has only characters that XML allows.
+func isXMLText(s string) bool {
+	return utf8.ValidString(s) && !strings.ContainsFunc(s, func(c rune) bool { return !isXMLChar(c) })
+}
+
+// isXMLChar follows XML 1.0 section 2.2.
+func isXMLChar(c rune) bool {
+	return c >= ' ' && c != 0xFFFE && c != 0xFFFF && utf8.ValidRune(c) || c == '\t' || c == '\n' || c == '\r'
 }
