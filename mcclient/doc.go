@@ -12,7 +12,8 @@
 //
 // # Reading
 //
-// [Client.Get] is the call to make on the call set-up path. [Client.Hold] keeps a
+// [Client.Get] is the call to make on the call set-up path, and [Client.GetMany]
+// reads the members of a group call. [Client.Hold] keeps a
 // registered user in memory, and [Client.Prefetch] loads a group ahead of need.
 // [Client.Peek] and [Client.All] never touch the network; [Client.Refresh],
 // [Client.Fetch] and [Client.FetchProfile] always do.

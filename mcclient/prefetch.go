@@ -21,7 +21,7 @@ type PrefetchOptions struct {
 	Progress func(done, total int)
 }
 
-// Prefetched is the result of [Client.Prefetch] for one user.
+// Prefetched is the result of [Client.Prefetch] or [Client.GetMany] for one user.
 type Prefetched struct {
 	User mc.User
 	View View
