@@ -90,7 +90,10 @@ func Action(doc *userprofile.Document, p userprofile.Permission) Verdict {
 
 // grants is Allows, except that a user takes private calls unless the profile says no.
 func grants(doc *userprofile.Document, p userprofile.Permission) bool {
-	return doc.Allows(p) || p == userprofile.AllowPrivateCallParticipation && doc.Permission(p) == userprofile.Absent
+	if p == userprofile.AllowPrivateCallParticipation && doc.Service() != mc.MCData {
+		return doc.Permission(p) != userprofile.False
+	}
+	return doc.Allows(p)
 }
 
 // unusable says why a profile is refused everything, or returns 0.

@@ -30,7 +30,7 @@ func (w *watcher) print(c mcclient.Change) error {
 		doubt = c.New.Doubt().String()
 	}
 	if w.json {
-		user := userJSON{c.User.Service, c.User.ID, profilesJSON(slices.Collect(c.New.Profiles()))}
+		user := userJSON{c.User.Service, c.User.ID, profilesJSON(c.User, slices.Collect(c.New.Profiles()))}
 		return cli.WriteJSON(w.out, changeJSON{now, events, c.New.Stale(), doubt, diff, user}, "")
 	}
 	line := fmt.Sprintf("%s %v: %s", now.Format("2006-01-02 15:04:05.000"), c.User, strings.Join(events, ", "))

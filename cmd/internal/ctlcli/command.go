@@ -21,6 +21,7 @@ const (
 	exitThrottled      = 5
 	exitUnreachable    = 6
 	exitOutcomeUnknown = 7
+	exitCallRefused    = 8
 	exitInterrupted    = 130
 )
 
@@ -36,7 +37,8 @@ flag, an MCCTL_ variable or a key of a YAML file, in that order of rank; "mcctl 
 lists them all.
 
 Exit codes: 0 success, 1 other failure, 2 usage, 3 unknown user or profile, 4 refused,
-5 throttled, 6 unreachable, 7 an update's outcome is unknown, 130 interrupted.`,
+5 throttled, 6 unreachable, 7 an update's outcome is unknown, 8 a call would be refused,
+130 interrupted.`,
 		Example: `  mcctl get --json sip:alice@example.org
   mcctl watch --service mcvideo sip:alice@example.org
   mcctl update sip:alice@example.org alice.xml
@@ -46,7 +48,7 @@ Exit codes: 0 success, 1 other failure, 2 usage, 3 unknown user or profile, 4 re
 	set := root.PersistentFlags()
 	set.StringVarP(&src.file, "config", "c", "", "read settings from a YAML `file`; or set "+configVariable)
 	src.flags = cli.NewFlags(set, new(config), settingTable)
-	root.AddCommand(getCommand(src), watchCommand(src), updateCommand(src), pingCommand(src), settingsCommand(src))
+	root.AddCommand(getCommand(src), watchCommand(src), updateCommand(src), authorizeCommand(src), pingCommand(src), settingsCommand(src))
 	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		// A flag with a shorter name answers to its key too.
 		if i := slices.IndexFunc(settingTable, func(s cli.Setting) bool { return s.Key == name }); i >= 0 {
@@ -73,6 +75,8 @@ func exitCode(err error) int {
 	switch {
 	case is(errUpdateUnknown):
 		return exitOutcomeUnknown
+	case is(errCallRefused):
+		return exitCallRefused
 	case is(context.Canceled):
 		return exitInterrupted
 	case is(mcclient.ErrInvalidUser, mcclient.ErrInvalidUpdate):

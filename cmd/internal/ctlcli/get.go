@@ -58,7 +58,7 @@ func (o *getOptions) run(cmd *cobra.Command, src *source, id string) error {
 	case err != nil:
 		return err
 	case o.json:
-		return cli.WriteJSON(out, userJSON{u.Service, u.ID, profilesJSON(profiles)}, "  ")
+		return cli.WriteJSON(out, userJSON{u.Service, u.ID, profilesJSON(u, profiles)}, "  ")
 	case !o.xml:
 		return printSummary(out, u, profiles)
 	case len(profiles) != 1:

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mc/authorize"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 )
 
@@ -39,15 +40,18 @@ type summary struct {
 	Contacts          []string `json:"contacts"`
 	FunctionalAliases []string `json:"functional_aliases"`
 	Allows            []string `json:"allows"`
+	Problems          []string `json:"problems"`
+
+	status string
 }
 
 var permissionName = regexp.MustCompile(`allow-[\w-]+`)
 
-func profilesJSON(profiles []mc.Profile) []profileJSON {
+func profilesJSON(u mc.User, profiles []mc.Profile) []profileJSON {
 	all := make([]profileJSON, len(profiles))
 	for i, p := range profiles {
 		all[i].Profile = cli.NewProfile(p)
-		if doc, err := userprofile.Parse(p.XML); err != nil {
+		if doc, err := userprofile.Read(u, p.XML); err != nil {
 			all[i].Unreadable = err.Error()
 		} else {
 			all[i].Summary = summarise(doc, all[i].XML)
@@ -61,16 +65,38 @@ func summarise(doc *userprofile.Document, text string) *summary {
 		UserID: doc.UserID(), DisplayName: doc.DisplayName(), ProfileName: doc.ProfileName(),
 		Organization: doc.Organization(), Enabled: doc.Enabled(), PreSelected: doc.PreSelected(),
 		Groups: uris(doc.Groups()), Contacts: uris(doc.Contacts()), FunctionalAliases: uris(doc.FunctionalAliases()),
-		Allows: []string{},
+		Allows: []string{}, Problems: problemsOf(doc), status: statusOf(doc),
 	}
 	s.EmergencyGroup, _ = doc.EmergencyGroup("")
-	// The text only supplies names to ask about; the document decides.
-	for _, name := range slices.Compact(slices.Sorted(slices.Values(permissionName.FindAllString(text, -1)))) {
-		if doc.Allows(userprofile.Permission(name)) {
+	// The text only supplies names to ask about, beside those that hold when absent.
+	names := append(permissionName.FindAllString(text, -1), string(userprofile.AllowPrivateCallParticipation),
+		string(userprofile.AllowPrivateCallMediaProtection), string(userprofile.AllowPrivateCallFloorControlProtection))
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		if authorize.Action(doc, userprofile.Permission(name)).Allowed {
 			s.Allows = append(s.Allows, name)
 		}
 	}
 	return s
+}
+
+func statusOf(doc *userprofile.Document) string {
+	switch {
+	case doc.Foreign():
+		return "for another user or service, so it allows nothing"
+	case doc.Status() == userprofile.Absent:
+		return "has no Status, so it allows nothing"
+	case doc.Status() == userprofile.False:
+		return "disabled, so it allows nothing"
+	}
+	return "enabled"
+}
+
+func problemsOf(doc *userprofile.Document) []string {
+	list := []string{}
+	for _, p := range doc.Problems() {
+		list = append(list, fmt.Sprintf("line %d: %s", p.Line, p.Reason))
+	}
+	return list
 }
 
 func uris(entries iter.Seq[userprofile.Entry]) []string {
@@ -97,21 +123,19 @@ func printSummary(w io.Writer, u mc.User, profiles []mc.Profile) error {
 		}
 	}
 	fmt.Fprintln(&b, u)
-	for i, p := range profilesJSON(profiles) {
+	for i, p := range profilesJSON(u, profiles) {
 		fmt.Fprintf(&b, "\nprofile %d, sequence %d, %d bytes\n", p.DataID, p.Sequence, len(profiles[i].XML))
 		s := p.Summary
 		if s == nil {
 			row("unreadable", p.Unreadable)
 			continue
 		}
-		status := "enabled"
-		if !s.Enabled {
-			status = "disabled, so it allows nothing"
-		}
+		status := s.status
 		if s.PreSelected {
 			status += ", pre-selected"
 		}
 		row("status", status)
+		row("problems", s.Problems...)
 		row("user", s.UserID)
 		row("display name", s.DisplayName)
 		row("profile name", s.ProfileName)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"slices"
@@ -20,19 +21,24 @@ import (
 type updateOptions struct {
 	dataIDs, sequences []uint
 	atomic, force      bool
+	edits              editFlags
 }
 
 func updateCommand(src *source) *cobra.Command {
 	var o updateOptions
 	cmd := &cobra.Command{
 		Use:   "update ID [FILE...]",
-		Short: "Replace a user's profiles",
+		Short: "Replace or edit a user's profiles",
 		Long: `Update replaces profiles with the bytes of XML files, or of standard input if FILE is
 missing or "-". It cannot create a user or a profile. Each document must be a profile of
-that user, and gives the service unless --service does.`,
+that user, and gives the service unless --service does.
+
+With flags such as --disable, --deny or --add-group, it takes no file. It edits the profile
+that the database has, and keeps every other byte.`,
 		Example: `  mcctl update sip:alice@example.org alice.xml
   mcctl update --if-sequence 2 sip:alice@example.org < alice.xml
-  mcctl update --atomic --data-id 1,2 sip:bob@example.org day.xml night.xml`,
+  mcctl update --atomic --data-id 1,2 sip:bob@example.org day.xml night.xml
+  mcctl update sip:alice@example.org --deny allow-private-call --add-group sip:fire@example.org`,
 		Args: needsID(math.MaxInt),
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, src, args[0], args[1:]) },
 	}
@@ -40,7 +46,8 @@ that user, and gives the service unless --service does.`,
 	set.UintSliceVarP(&o.dataIDs, "data-id", "d", nil, "the User-Data-Id of each file; needed if the user has several profiles")
 	set.UintSliceVar(&o.sequences, "if-sequence", nil, "refuse unless each profile still has this sequence number")
 	set.BoolVar(&o.atomic, "atomic", false, "store all of the files or none")
-	set.BoolVar(&o.force, "force", false, "send a document that is malformed, or is another user's or service's")
+	set.BoolVar(&o.force, "force", false, "send a document that is malformed, or is another user's or service's; set an unknown permission")
+	o.edits.register(cmd)
 	return cmd
 }
 
@@ -49,6 +56,27 @@ func (o *updateOptions) run(cmd *cobra.Command, src *source, id string, files []
 	if err != nil {
 		return err
 	}
+	changes, err := o.edits.changes(o.force)
+	switch {
+	case err != nil:
+		return err
+	case len(changes) == 0:
+		return o.replace(cmd, cfg, u, files)
+	case len(files) > 0:
+		return cli.Usagef("give files to replace a profile, or flags to edit it, but not both")
+	case len(o.dataIDs) > 1 || len(o.sequences) > 1:
+		return cli.Usagef("the flags edit one profile; give one --data-id and one --if-sequence at most")
+	}
+	wanted, err := o.number(1)
+	if err != nil {
+		return err
+	}
+	return cfg.once(cmd, func(ctx context.Context, c *mcclient.Client) error {
+		return o.edit(ctx, c, cmd.OutOrStdout(), u, wanted[0], changes)
+	})
+}
+
+func (o *updateOptions) replace(cmd *cobra.Command, cfg *config, u mc.User, files []string) error {
 	if len(files) == 0 {
 		if cli.IsTerminal(os.Stdin) {
 			return cli.Usagef("name an XML file, or pipe a document to standard input")
@@ -67,29 +95,46 @@ func (o *updateOptions) run(cmd *cobra.Command, src *source, id string, files []
 	var stored []mc.Profile
 	err = cfg.once(cmd, func(ctx context.Context, c *mcclient.Client) error {
 		if o.dataIDs == nil {
-			view, err := c.Fetch(ctx, u)
+			current, err := soleProfile(ctx, c, u)
 			if err != nil {
-				return fmt.Errorf("nothing was updated: %w", err)
+				return err
 			}
-			current := slices.Collect(view.Profiles())
-			if len(current) != 1 {
-				return severalProfiles(u, current)
-			}
-			if profiles[0].DataID = current[0].DataID; o.sequences == nil {
-				profiles[0].Sequence = current[0].Sequence
+			if profiles[0].DataID = current.DataID; o.sequences == nil {
+				profiles[0].Sequence = current.Sequence
 			}
 		}
 		var err error
 		stored, err = c.Update(ctx, u, mcclient.Update{Profiles: profiles, Atomic: o.atomic})
-		if errors.Is(err, mcclient.ErrOutcomeUnknown) {
-			return fmt.Errorf("%w; %w", err, errUpdateUnknown)
-		}
-		return err
+		return explainUpdate(err)
 	})
 	for _, p := range stored {
-		fmt.Fprintf(cmd.OutOrStdout(), "%v: stored profile %d, sequence %d\n", u, p.DataID, p.Sequence)
+		printStored(cmd.OutOrStdout(), u, p)
 	}
 	return err
+}
+
+// soleProfile returns the profile that an update without --data-id is for.
+func soleProfile(ctx context.Context, c *mcclient.Client, u mc.User) (mc.Profile, error) {
+	view, err := c.Fetch(ctx, u)
+	if err != nil {
+		return mc.Profile{}, fmt.Errorf("nothing was updated: %w", err)
+	}
+	current := slices.Collect(view.Profiles())
+	if len(current) != 1 {
+		return mc.Profile{}, severalProfiles(u, current)
+	}
+	return current[0], nil
+}
+
+func explainUpdate(err error) error {
+	if errors.Is(err, mcclient.ErrOutcomeUnknown) {
+		return fmt.Errorf("%w; %w", err, errUpdateUnknown)
+	}
+	return err
+}
+
+func printStored(w io.Writer, u mc.User, p mc.Profile) {
+	fmt.Fprintf(w, "%v: stored profile %d, sequence %d\n", u, p.DataID, p.Sequence)
 }
 
 // number returns a profile for each file, with the numbers that the flags give.
