@@ -2,13 +2,13 @@ package main
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mc/authorize"
 )
 
 // longestCall frees a call whose terminal has vanished.
@@ -16,9 +16,15 @@ const longestCall = time.Hour
 
 // call is an INVITE dialog, from before it is authorised until it ends.
 type call struct {
-	attempt
+	authorize.Call
+	caller   mc.User
+	priority mc.Priority
+
 	dialog  *sipgo.DialogServerSession
+	route   []string      // the INVITE's Record-Route values, in order
 	recheck chan struct{} // has a value when the caller's profile has changed
+
+	inGroupCall bool // it counts against the caller's limit; guarded by server.mu
 }
 
 // invite runs for as long as the call lasts.
@@ -43,14 +49,19 @@ func (s *server) invite(req *sip.Request, tx sip.ServerTransaction) {
 		return
 	}
 	defer hold.Release()
-	v := authorize(s.ctx, s.profiles, c.attempt)
+	v := s.admit(c)
 	if v.status != sip.StatusOK {
 		s.respond(req, tx, v)
 		return
 	}
+	if c.Group {
+		s.busy.Go(func() { s.ringMembers(c) })
+	}
+	// The proxies that recorded a route stay in the call only if it is echoed (RFC 3261 12.1.1).
+	headers := append(routeHeaders("Record-Route", c.route), allowHeader(), supportedHeader())
 	// This returns once the ACK has come; a BYE must not go before it (RFC 3261 15).
 	stopWaiting := context.AfterFunc(s.ctx, tx.Terminate)
-	err = c.dialog.WriteResponse(s.response(c.dialog.InviteRequest, v))
+	err = c.dialog.WriteResponse(s.response(c.dialog.InviteRequest, v, headers...))
 	stopWaiting()
 	why := "the answer was not acknowledged" // RFC 3261 13.3.1.4
 	if err == nil || s.ctx.Err() != nil {
@@ -62,22 +73,35 @@ func (s *server) invite(req *sip.Request, tx sip.ServerTransaction) {
 }
 
 func (s *server) newCall(req *sip.Request, tx sip.ServerTransaction) (*call, error) {
-	caller, badCaller := serviceID(req.From().Address)
-	target, badTarget := serviceID(req.Recipient)
-	if err := errors.Join(badCaller, badTarget); err != nil {
+	c := &call{priority: s.priorities.of(req), recheck: make(chan struct{}, 1)}
+	var err error
+	if c.Call, err = describeCall(req, c.priority); err != nil {
 		return nil, err
 	}
-	// sipgo would send the BYE to a recorded route, which anyone can write.
+	c.caller = mc.User{Service: mc.MCPTT, ID: c.From}
+	// sipgo would send the BYE to the address in a recorded route, which anyone can
+	// write. So the route is kept from it, and the BYE goes back to the last hop.
 	req = req.Clone()
 	for _, h := range req.GetHeaders("Record-Route") {
+		c.route = append(c.route, h.Value())
 		req.RemoveHeader(h.Name())
 	}
-	dialog, err := s.dialogs.ReadInvite(req, tx)
-	if err != nil {
-		return nil, err
+	c.dialog, err = s.dialogs.ReadInvite(req, tx)
+	return c, err
+}
+
+func routeHeaders(name string, route []string) (headers []sip.Header) {
+	for _, hop := range route {
+		headers = append(headers, sip.NewHeader(name, hop))
 	}
-	a := attempt{mc.User{Service: mc.MCPTT, ID: caller}, target, s.priorities.of(req)}
-	return &call{a, dialog, make(chan struct{}, 1)}, nil
+	return headers
+}
+
+// leave frees the call's place among the caller's group calls.
+func (s *server) leave(c *call) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c.inGroupCall = false
 }
 
 func (s *server) list(c *call) (unlist func()) {
@@ -97,7 +121,7 @@ func (s *server) supervise(c *call) string {
 	for {
 		select {
 		case <-c.recheck:
-			if v := authorize(s.ctx, s.profiles, c.attempt); v.revokes() {
+			if v := s.stillAllowed(c); v.revokes() {
 				return v.why
 			}
 		case <-c.dialog.Context().Done():
@@ -125,7 +149,8 @@ func (s *server) recheckCalls(user mc.User) {
 }
 
 func (s *server) hangUp(c *call, why string) {
-	s.log.Info("hanging up", "user", c.caller, "target", c.target, "why", why)
+	s.log.Info("hanging up", "user", c.caller, "target", c.To, "why", why)
+	s.leave(c)
 	// The BYE is resent until SIP gives up, or for a second after the server stops.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(s.ctx))
 	defer cancel()
@@ -133,6 +158,9 @@ func (s *server) hangUp(c *call, why string) {
 
 	bye := sip.NewRequest(sip.BYE, c.dialog.InviteRequest.Contact().Address)
 	bye.AppendHeader(sip.NewHeader("Reason", `SIP;text="`+why+`"`))
+	for _, h := range routeHeaders("Route", c.route) {
+		bye.AppendHeader(h)
+	}
 	if err := c.dialog.WriteBye(ctx, bye); err != nil {
 		s.log.Warn("BYE not accepted", "user", c.caller, "error", err)
 	}
@@ -158,6 +186,9 @@ func (s *server) ack(req *sip.Request, tx sip.ServerTransaction) {
 
 func (s *server) bye(req *sip.Request, tx sip.ServerTransaction) {
 	if c := s.callOf(req, tx); c != nil {
+		if req.CSeq().SeqNo >= c.dialog.InviteRequest.CSeq().SeqNo {
+			s.leave(c) // before the 200, after which the user may call again at once
+		}
 		if err := c.dialog.ReadBye(req, tx); err != nil {
 			s.respond(req, tx, badRequest("the BYE is out of order", err))
 		}

@@ -5,57 +5,47 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
-	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
 const commands = "revoke USER PERMISSION, grant USER PERMISSION, disable USER, enable USER, down, up"
 
-// demoPermissions are those that this server asks about.
-var demoPermissions = []userprofile.Permission{
-	userprofile.AllowPrivateCall, userprofile.AllowPrivateCallToAnyUser,
-	userprofile.AllowEmergencyGroupCall, userprofile.AllowEmergencyPrivateCall,
-}
-
 // demo is the embedded database. A real server has nothing like this file.
-type demo struct {
-	db    *userdbsim.Database
-	users map[string]*profilegen.Options // by name
-}
+type demo struct{ db *userdbsim.Database }
 
 func demoID(name string) string { return "sip:" + name + "@example.org" }
 
-// startDemo starts a database in memory, and points client at it.
-func startDemo(client *mcclient.Config) (*demo, error) {
+func demoUser(name string) mc.User { return mc.User{Service: mc.MCPTT, ID: demoID(name)} }
+
+// startDemo starts a database in memory, and points the options at it.
+func startDemo(o *options) (*demo, error) {
 	network := userdbsim.NewNetwork()
-	db, err := userdbsim.Start(userdbsim.Config{Realm: client.DestinationRealm, Network: network})
+	db, err := userdbsim.Start(userdbsim.Config{Realm: o.client.DestinationRealm, Network: network})
 	if err != nil {
 		return nil, err
 	}
-	client.Peers, client.Dial = []string{db.URI()}, network.Dial
-	client.Link.MaxBackoff = time.Second // so that "up" shows at once
-	d := &demo{db, map[string]*profilegen.Options{
+	o.client.Peers, o.client.Dial = []string{db.URI()}, network.Dial
+	o.client.Link.MaxBackoff = time.Second // so that "up" shows at once
+	for name, profile := range map[string]profilegen.Options{
 		"alice": {Groups: []string{demoID("fire")}, Contacts: []string{demoID("bob")}},
 		"bob":   {Groups: []string{demoID("police"), demoID("fire")}, Contacts: []string{demoID("alice")}},
-	}}
-	if err := errors.Join(d.store("alice"), d.store("bob")); err != nil {
-		db.Close()
-		return nil, err
+	} {
+		user := demoUser(name)
+		if _, err := db.Put(user, 1, profilegen.Profile(user, profile)); err != nil {
+			db.Close()
+			return nil, err
+		}
+		for _, group := range profile.Groups {
+			o.groups[group] = append(o.groups[group], user)
+		}
 	}
-	return d, nil
-}
-
-func (d *demo) store(name string) error {
-	user := mc.User{Service: mc.MCPTT, ID: demoID(name)}
-	_, err := d.db.Put(user, 1, profilegen.Profile(user, *d.users[name]))
-	return err
+	return &demo{db}, nil
 }
 
 // console obeys one command on each line, until the input ends.
@@ -86,28 +76,25 @@ func (d *demo) obey(verb string, args []string) error {
 	case verb == "up" && len(args) == 0:
 		return d.db.Up()
 	case (verb == "disable" || verb == "enable") && len(args) == 1:
-		return d.edit(args[0], func(o *profilegen.Options) { o.Disabled = verb == "disable" })
+		return d.edit(args[0], userprofile.SetStatus(verb == "enable"))
 	case (verb == "revoke" || verb == "grant") && len(args) == 2:
 		p := userprofile.Permission(args[1])
-		if !slices.Contains(demoPermissions, p) {
-			return fmt.Errorf("%.60q decides no call here; use one of %v", p, demoPermissions)
+		if !p.Known() {
+			return fmt.Errorf("%.60q is no permission; use one such as %s", p, userprofile.AllowPrivateCall)
 		}
-		return d.edit(args[0], func(o *profilegen.Options) {
-			o.Deny = slices.DeleteFunc(o.Deny, func(denied userprofile.Permission) bool { return denied == p })
-			if verb == "revoke" {
-				o.Deny = append(o.Deny, p)
-			} else {
-				o.Allow = append(o.Allow, p)
-			}
-		})
+		return d.edit(args[0], userprofile.SetPermission(p, verb == "grant"))
 	}
 	return errors.New("the commands are " + commands)
 }
 
-func (d *demo) edit(name string, change func(*profilegen.Options)) error {
-	if d.users[name] == nil {
+func (d *demo) edit(name string, change userprofile.Change) error {
+	profiles := d.db.Profiles(demoUser(name))
+	if len(profiles) == 0 {
 		return fmt.Errorf("no user %.60q; use alice or bob", name)
 	}
-	change(d.users[name])
-	return d.store(name)
+	xml, err := userprofile.Edit(profiles[0].XML, change)
+	if err == nil {
+		_, err = d.db.Put(demoUser(name), 1, xml)
+	}
+	return err
 }

@@ -192,8 +192,18 @@ func (u *terminal) invite(name string, headers ...string) *sip.Response {
 	return res
 }
 
-func (u *terminal) findsServiceUnavailable() bool {
-	return u.invite("fire").StatusCode == sip.StatusServiceUnavailable
+// try calls a name, and hangs up at once.
+func (u *terminal) try(name string, headers ...string) *sip.Response {
+	u.t.Helper()
+	res := u.invite(name, headers...)
+	if res.IsSuccess() {
+		expect(u.t, u.inDialog("BYE", res), 200)
+	}
+	return res
+}
+
+func (u *terminal) isToldToTryLater() bool {
+	return u.try("fire").StatusCode == sip.StatusInternalServerError
 }
 
 func dialogHeaders(res *sip.Response) []string {
@@ -207,7 +217,7 @@ func (u *terminal) inDialog(method string, answer *sip.Response) *sip.Response {
 }
 
 // awaitBye accepts the next BYE, which must end the given call for the given reason.
-func (u *terminal) awaitBye(answer *sip.Response, reason string) {
+func (u *terminal) awaitBye(answer *sip.Response, reason string) *sip.Request {
 	u.t.Helper()
 	bye := await(u, func(req *sip.Request) bool {
 		return req.Method == sip.BYE && !slices.Contains(u.ended, req.CallID().Value())
@@ -217,6 +227,7 @@ func (u *terminal) awaitBye(answer *sip.Response, reason string) {
 		u.t.Errorf("want the end of %v because %s, got\n%v", answer.CallID(), reason, bye)
 	}
 	u.write("SIP/2.0 200 OK", bye.Via().String(), bye.From().String(), bye.To().String(), bye.CallID().String(), bye.CSeq().String())
+	return bye
 }
 
 func expect(t *testing.T, res *sip.Response, status int, texts ...string) *sip.Response {

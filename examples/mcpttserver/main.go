@@ -25,6 +25,7 @@ type options struct {
 	listen     netip.AddrPort
 	client     mcclient.Config
 	priorities priorityTable
+	groups     groupTable
 }
 
 func main() {
@@ -46,6 +47,7 @@ func main() {
 // parseFlags explains any error on stderr.
 func parseFlags(args []string, stderr io.Writer) (options, error) {
 	o := options{priorities: priorityTable(mc.DefaultResourcePriorities()), client: mcclient.Config{RequestTimeout: time.Second}}
+	o.groups = groupTable{}
 	flags := flag.NewFlagSet("mcpttserver", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.TextVar(&o.listen, "listen", netip.MustParseAddrPort("127.0.0.1:5060"), "IP `address` and UDP port for SIP")
@@ -57,6 +59,7 @@ func parseFlags(args []string, stderr io.Writer) (options, error) {
 	flags.StringVar(&o.client.OriginRealm, "realm", "example.org", "the `realm` of this server and its database")
 	flags.DurationVar(&o.client.MaxStale, "max-stale", 15*time.Minute, "how long a stale profile authorises calls other than emergencies")
 	flags.Func("priority", "`value=level` maps Resource-Priority to DRMP, as in mcpttp.13=0; level 0 is an emergency; repeatable", o.priorities.set)
+	flags.Func("group", "the `IDs` of a group and its members, with spaces between; repeatable", o.groups.set)
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
@@ -79,7 +82,7 @@ func run(ctx context.Context, o options, stdin io.Reader, stdout io.Writer, log 
 	var embedded *demo
 	if len(o.client.Peers) == 0 {
 		var err error
-		if embedded, err = startDemo(&o.client); err != nil {
+		if embedded, err = startDemo(&o); err != nil {
 			return err
 		}
 		defer embedded.db.Close()
@@ -99,6 +102,6 @@ func run(ctx context.Context, o options, stdin io.Reader, stdout io.Writer, log 
 	if embedded != nil {
 		go embedded.console(stdin, stdout)
 	}
-	s := &server{profiles: profiles, priorities: o.priorities, log: log}
+	s := &server{profiles: profiles, priorities: o.priorities, groups: o.groups, log: log}
 	return s.serve(ctx, conn)
 }

@@ -3,6 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
@@ -28,11 +31,18 @@ func (t priorityTable) set(row string) error {
 
 // of returns the most urgent of a request's values. Unknown ones are disregarded.
 func (t priorityTable) of(req *sip.Request) mc.Priority {
-	var values []string
-	for _, header := range req.GetHeaders("Resource-Priority") {
-		values = append(values, header.Value())
+	return mc.ResourcePriorities(t).Priority(listed(req, "Resource-Priority")...)
+}
+
+// values returns the values that the server knows: the table's, and all those of
+// RFC 8101, which are ordinary calls where the table has no row.
+func (t priorityTable) values() []string {
+	values := slices.Collect(maps.Keys(t))
+	for level := range 16 {
+		values = append(values, fmt.Sprint("mcpttp.", level), fmt.Sprint("mcpttq.", level))
 	}
-	return mc.ResourcePriorities(t).Priority(values...)
+	slices.Sort(values)
+	return slices.Compact(values)
 }
 
 // isEmergency agrees with mcclient, for which level 0 is an emergency by default.

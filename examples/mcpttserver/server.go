@@ -15,6 +15,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mc/authorize"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -22,6 +23,7 @@ import (
 type server struct {
 	profiles   *mcclient.Client
 	priorities priorityTable
+	groups     groupTable
 	log        *slog.Logger
 
 	ctx     context.Context // ends when the server stops
@@ -73,6 +75,8 @@ func (s *server) serve(ctx context.Context, conn *net.UDPConn) error {
 	uas.OnInvite(s.handle(s.invite))
 	uas.OnAck(s.handle(s.ack))
 	uas.OnBye(s.handle(s.bye))
+	uas.OnOptions(s.handle(s.options))
+	uas.OnNoRoute(s.otherMethod)
 
 	changes := s.profiles.Watch(ctx) // before the first request, so that none is missed
 	s.busy.Go(func() {
@@ -100,7 +104,8 @@ func refuseDNS(context.Context, string, string) (net.Conn, error) {
 	return nil, errors.New("this server looks up no names")
 }
 
-// handle counts a handler as running, and keeps incomplete requests from it.
+// handle counts a handler as running, and keeps from it the requests that no
+// handler can serve.
 func (s *server) handle(handler sipgo.RequestHandler) sipgo.RequestHandler {
 	return func(req *sip.Request, tx sip.ServerTransaction) {
 		s.mu.Lock()
@@ -112,16 +117,21 @@ func (s *server) handle(handler sipgo.RequestHandler) sipgo.RequestHandler {
 		s.mu.Unlock()
 		switch {
 		case !running:
-			s.respond(req, tx, verdict{status: sip.StatusServiceUnavailable, why: "the server is stopping"})
+			s.respond(req, tx, stopping)
 		case req.From() == nil || req.To() == nil || req.CallID() == nil || req.CSeq() == nil:
 			s.respond(req, tx, badRequest("From, To, Call-ID and CSeq are required", nil))
-		default:
+		case s.meetsRequire(req, tx):
 			handler(req, tx)
 		}
 	}
 }
 
-func badRequest(why string, err error) verdict { return verdict{sip.StatusBadRequest, why, err} }
+// stopping is the only 503, since only then should a proxy take all its requests elsewhere.
+var stopping = verdict{status: sip.StatusServiceUnavailable, why: "the server is stopping"}
+
+func badRequest(why string, err error) verdict {
+	return verdict{status: sip.StatusBadRequest, why: why, err: err}
+}
 
 func (s *server) respond(req *sip.Request, tx sip.ServerTransaction, v verdict, headers ...sip.Header) {
 	if req.IsAck() {
@@ -137,8 +147,13 @@ var reasonPhrases = map[int]string{
 	sip.StatusBadRequest:                   "Bad Request",
 	sip.StatusForbidden:                    "Forbidden",
 	sip.StatusNotFound:                     "Not Found",
+	sip.StatusMethodNotAllowed:             "Method Not Allowed",
+	statusUnknownResourcePriority:          "Unknown Resource-Priority",
+	sip.StatusBadExtension:                 "Bad Extension",
 	sip.StatusCallTransactionDoesNotExists: "Call/Transaction Does Not Exist",
+	sip.StatusBusyHere:                     "Busy Here",
 	sip.StatusNotAcceptableHere:            "Not Acceptable Here",
+	sip.StatusInternalServerError:          "Server Internal Error",
 	sip.StatusServiceUnavailable:           "Service Unavailable",
 }
 
@@ -156,7 +171,7 @@ func (s *server) response(req *sip.Request, v verdict, headers ...sip.Header) *s
 	if v.err != nil {
 		facts = append(facts, "error", v.err)
 	}
-	if v.status == sip.StatusServiceUnavailable {
+	if v.retry {
 		// Spread out, so that those who were refused together do not return together.
 		res.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(1+rand.IntN(5))))
 	}
@@ -167,11 +182,10 @@ func (s *server) response(req *sip.Request, v verdict, headers ...sip.Header) *s
 	return res
 }
 
-// serviceID returns the MC Service ID in a SIP URI. Like a registrar (RFC 3261
-// 10.3), it drops the parameters.
+// serviceID returns the MC Service ID in a SIP URI.
 func serviceID(uri sip.Uri) (string, error) {
-	uri.Password, uri.UriParams, uri.Headers = "", nil, nil
-	return mc.NormalizeID(uri.String())
+	uri.Password = ""
+	return authorize.ID(uri.String())
 }
 
 // hold keeps a user's profile in memory, and their changes coming.

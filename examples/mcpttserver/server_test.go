@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -21,7 +21,7 @@ import (
 
 const emergency = "Resource-Priority: mcpttp.15"
 
-var aliceUser = mc.User{Service: mc.MCPTT, ID: demoID("alice")}
+var aliceUser = demoUser("alice")
 
 func TestCallsAreDecidedByTheProfile(t *testing.T) {
 	r := start(t)
@@ -32,7 +32,10 @@ func TestCallsAreDecidedByTheProfile(t *testing.T) {
 	expect(t, alice.inDialog("BYE", call), 200)
 	expect(t, alice.invite("bob"), 200)
 	expect(t, alice.invite("bob", emergency), 200)
-	expect(t, alice.invite("police"), 403)
+	expect(t, alice.invite("police"), 403, `Warning: 399 mcpttserver "the group is not among`)
+	expect(t, alice.invite("carol"), 403, `"144 the callee is not among`)
+	expect(t, alice.invite("bob", "Answer-Mode: Auto;require", "Require: answermode"), 403, `"125 `)
+	expect(t, alice.invite("bob", "Answer-Mode: Manual", "Priv-Answer-Mode: auto"), 403, `"143 `)
 	expect(t, alice.invite("police", emergency), 403)
 	expect(t, r.terminal("bob").invite("police"), 200) // without registering
 	expect(t, r.terminal("nobody").register(), 404)
@@ -46,9 +49,9 @@ func TestRevocationEndsOnlyTheCallsThatNeededThePermission(t *testing.T) {
 	urgent := expect(t, alice.invite("fire", emergency), 200)
 
 	r.command("revoke alice allow-private-call")
-	alice.awaitBye(private, "nor a user they may call")
+	alice.awaitBye(private, "does not grant allow-private-call")
 	r.command("revoke alice allow-emergency-group-call")
-	alice.awaitBye(urgent, "emergency group calls are not allowed")
+	alice.awaitBye(urgent, "does not grant allow-emergency-group-call")
 	expect(t, alice.invite("bob"), 403)
 	r.command("disable alice")
 	alice.awaitBye(group, "disabled")
@@ -65,10 +68,10 @@ func TestOutageKeepsCallsAndEmergencies(t *testing.T) {
 	expect(t, alice.register(), 200)
 	ongoing := expect(t, alice.invite("fire"), 200)
 	r.command("down")
-	eventually(t, "the profile is too stale for an ordinary call", alice.findsServiceUnavailable)
+	eventually(t, "the profile is too stale for an ordinary call", alice.isToldToTryLater)
 	expect(t, alice.invite("fire", emergency), 200, "stale")
 	expect(t, alice.invite("police", emergency), 403)
-	expect(t, r.terminal("bob").invite("fire", emergency), 503, "Retry-After: ") // never seen, so unknown
+	expect(t, r.terminal("carol").invite("fire", emergency), 500, "Retry-After: ") // never seen, so unknown
 	expect(t, alice.inDialog("BYE", ongoing), 200)
 }
 
@@ -79,10 +82,10 @@ func TestRevocationDuringAnOutageEndsTheCallAfterIt(t *testing.T) {
 	r.command("down")
 	r.command("revoke alice allow-private-call")
 	eventually(t, "a call is allowed from the stale profile", func() bool {
-		return strings.Contains(expect(t, alice.invite("fire"), 200).String(), "stale")
+		return strings.Contains(expect(t, alice.try("fire"), 200).String(), "stale")
 	})
 	r.command("up")
-	alice.awaitBye(call, "nor a user they may call")
+	alice.awaitBye(call, "does not grant allow-private-call")
 }
 
 func TestByeGoesToTheSenderWhateverTheHeadersSay(t *testing.T) {
@@ -98,7 +101,10 @@ func TestByeGoesToTheSenderWhateverTheHeadersSay(t *testing.T) {
 			return call.IsSuccess()
 		})
 		r.command("revoke alice allow-private-call")
-		alice.awaitBye(call, "may call")
+		hops := func(m sip.Message, name string) int { return strings.Count(fmt.Sprint(m.GetHeaders(name)), route) }
+		if bye := alice.awaitBye(call, "allow-private-call"); hops(call, "Record-Route") != 3 || hops(bye, "Route") != 3 {
+			t.Errorf("the route must be echoed, and used:\n%v\n%v", call, bye)
+		}
 	}
 }
 
@@ -137,7 +143,8 @@ func TestBadRequestsAreRefusedAndTheServerCarriesOn(t *testing.T) {
 	expect(t, alice.invite("100%"), 400)
 	expect(t, r.terminal("100%").register(), 400)
 	expect(t, alice.request("BYE", demoID("fire"), demoID("fire")), 481)
-	expect(t, alice.request("MESSAGE", demoID("bob"), demoID("bob")), 405)
+	expect(t, alice.request("MESSAGE", demoID("bob"), demoID("bob")), 405, "Allow: INVITE, ")
+	expect(t, alice.request("CANCEL", demoID("bob"), demoID("bob")), 481)
 	expect(t, alice.register("Expires: soon"), 200, "expires=3600")
 	expect(t, alice.request("INVITE", "sip:fire@EXAMPLE.org;user=ip", demoID("fire")), 200)
 	alice.contact = ""
@@ -150,7 +157,7 @@ func TestConsoleExplainsMistakes(t *testing.T) {
 	for command, want := range map[string]string{
 		"revoke alice":          "the commands are",
 		"disable \x1b[2J":       `no user "\x1b[2j"`,
-		"revoke alice allow-it": "use one of [allow-private-call ",
+		"revoke alice allow-it": "such as allow-private-call",
 		"\uFEFF Enable BOB \r":  "ok",
 	} {
 		if got := r.reply(command); !strings.Contains(got, want) {
@@ -162,6 +169,7 @@ func TestConsoleExplainsMistakes(t *testing.T) {
 func TestBadFlagsAreExplained(t *testing.T) {
 	for args, want := range map[string]string{
 		"-listen 0.0.0.0:5060": "one address", "-priority mcpttp.1=16": "0 to 15", "-priority 3": "mcpttp.13=0", "extra": "unexpected",
+		"-group sip:fire@example.org": "and its members",
 	} {
 		var said strings.Builder
 		if _, err := parseFlags(strings.Fields(args), &said); err == nil || !strings.Contains(said.String(), want) {
@@ -215,9 +223,9 @@ func TestUnreadableProfileRefusesNewCallsButCutsNobodyOff(t *testing.T) {
 	alice := r.terminal("alice")
 	call := expect(t, alice.invite("group0", emergency), 200)
 	putAlice(t, db, "<mcptt-user-profile")
-	expect(t, alice.invite("group0"), 503, "no usable profile")
+	expect(t, alice.invite("group0"), 500, "no usable profile")
 	putAlice(t, db, profilegen.Profile(aliceUser, profilegen.Options{Deny: []userprofile.Permission{userprofile.AllowEmergencyGroupCall}}))
-	alice.awaitBye(call, "emergency group calls are not allowed")
+	alice.awaitBye(call, "does not grant allow-emergency-group-call")
 }
 
 func TestDeletedUsersCallEnds(t *testing.T) {
@@ -232,7 +240,7 @@ func TestDeletedUsersCallEnds(t *testing.T) {
 func TestUserIsHeldExactlyWhileRegisteredOrCalling(t *testing.T) {
 	t.Parallel()
 	o, _ := parseFlags(nil, io.Discard)
-	embedded, err := startDemo(&o.client)
+	embedded, err := startDemo(&o)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -50,7 +50,7 @@ func TestSIPpDrivesTheServer(t *testing.T) {
 	r := start(t, "-max-stale", "1ms")
 	r.sipp("register", "alice")()
 	r.sipp("allowed", "fire")()
-	r.sipp("refused", "police")()
+	r.sipp("refused", "carol")()
 
 	hungUp := r.sipp("revoked", "bob")
 	r.awaitLog("msg=INVITE status=200 uri=sip:bob@example.org")
@@ -58,6 +58,6 @@ func TestSIPpDrivesTheServer(t *testing.T) {
 	hungUp()
 
 	r.command("down")
-	eventually(t, "ordinary calls are refused", r.terminal("alice").findsServiceUnavailable)
+	eventually(t, "ordinary calls are refused", r.terminal("alice").isToldToTryLater)
 	r.sipp("emergency", "fire")()
 }

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Alice calls the group or user given with -s, and is forbidden. -->
+<!-- Alice calls the user given with -s, who is not among her contacts: 403, with warning 144. -->
 <scenario name="refused">
   <send retrans="500"><![CDATA[
     INVITE sip:[service]@example.org SIP/2.0
@@ -14,7 +14,10 @@
 
   ]]></send>
   <recv response="100" optional="true"/>
-  <recv response="403"/>
+  <recv response="403">
+    <action><ereg regexp="399 mcpttserver .144 " search_in="hdr" header="Warning:" check_it="true" assign_to="warning"/></action>
+  </recv>
+  <Reference variables="warning"/>
   <send><![CDATA[
     ACK sip:[service]@example.org SIP/2.0
     Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch-3]
