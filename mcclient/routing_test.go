@@ -24,7 +24,7 @@ func TestAnswerThroughAProxyBindsTheUserToItsHostRealmAndLink(t *testing.T) {
 
 		n.pull(alice, "first>db1:2001")
 		n.pull(bob, "second>DB2.North:2001")
-		if got := lastRequest(second).DestinationRealm; got != "north.example.org" {
+		if got := lastRequest(second).DestinationRealm; got != "North.example.org" {
 			n.Errorf("Destination-Realm is %s, want the answer's Origin-Realm", got)
 		}
 		n.change(db2, bob)
