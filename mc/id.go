@@ -79,13 +79,26 @@ func plainlyNormal(id string) bool {
 	if !isSIP || rest == "" || len(id) > MaxIDBytes || rest[len(rest)-1] == '@' {
 		return false
 	}
+	// No branch depends on the text, since the processor could not predict it.
+	var unusual byte
+	for ; len(rest) >= 4; rest = rest[4:] {
+		unusual |= notPlain[rest[0]] | notPlain[rest[1]] | notPlain[rest[2]] | notPlain[rest[3]]
+	}
 	for i := range len(rest) {
-		if c := rest[i]; (c < 'a' || c > 'z') && !isDigit(c) && c != '.' && c != '@' && c != '-' && c != '_' && c != '+' {
-			return false
+		unusual |= notPlain[rest[i]]
+	}
+	return unusual == 0
+}
+
+// notPlain has 0 for the bytes that plainlyNormal accepts, and 1 for the others.
+var notPlain = func() (table [256]byte) {
+	for c := range table {
+		if strings.IndexByte("abcdefghijklmnopqrstuvwxyz0123456789.@-_+", byte(c)) < 0 {
+			table[c] = 1
 		}
 	}
-	return true
-}
+	return table
+}()
 
 func badID(id, problem string) error {
 	return fmt.Errorf("%w: ID %.80q %s", ErrInvalidUser, strings.Clone(id), problem)

@@ -66,17 +66,19 @@ func withoutParameters(uri string) string {
 	return uri
 }
 
-// forAddress returns the verdict that decide gives for the ID in an address. A
-// profile may list a URI with parameters, so a refusal is tried again with them.
+// forAddress returns the verdict that decide gives for the ID in an address. No
+// check of a Document passes what is not a URI, so only a refusal needs to ask that.
 func forAddress(address string, decide func(id string) Verdict) Verdict {
 	uri := uriOf(address)
 	bare := withoutParameters(uri)
-	id, err := mc.NormalizeID(bare)
-	if err != nil {
+	v := decide(bare)
+	if v.Allowed {
+		return v
+	}
+	if _, err := mc.NormalizeID(bare); err != nil {
 		return forbid(BadAddress, noWarning)
 	}
-	v := decide(id)
-	if !v.Allowed && len(bare) < len(uri) {
+	if len(bare) < len(uri) { // the profile may list the URI with its parameters
 		if exact := decide(uri); exact.Allowed {
 			return exact
 		}

@@ -35,6 +35,25 @@ func TestAddressIsReadAsSIPWritesIt(t *testing.T) {
 	}
 }
 
+func TestNoRequestIsAllowedForWhatIsNoURI(t *testing.T) {
+	for _, d := range dialects {
+		rights := grant(up.AllowPrivateCall, up.AllowTransmitData, up.AllowEmergencyGroupCall, up.AllowEmergencyPrivateCall,
+			up.AllowImminentPerilCall, up.AllowActivateEmergencyAlert)
+		listing := d.groups("x") + d.contacts("x") + d.callers("x") + d.groupTarget("EmergencyCall", up.DedicatedGroup, "x")
+		for _, profile := range []string{"", listing, d.userTarget(up.LocallyDetermined, "x"), d.groupTarget("EmergencyCall", up.DedicatedGroup, "")} {
+			for _, x := range []string{"x", ""} {
+				for i, ask := range []question{
+					out(call{To: x}), out(call{To: x, Emergency: true}), into(call{From: x}), alert(call{To: x}), affiliate(x, 0),
+					out(call{To: x, Group: true}), out(call{To: x, Group: true, Emergency: true}),
+					out(call{To: x, Group: true, ImminentPeril: true}), alert(call{To: x, Group: true}),
+				} {
+					d.check(t, rights, []row{{fmt.Sprint("question ", i), profile, ask, refused(authorize.BadAddress, 403, 0)}})
+				}
+			}
+		}
+	}
+}
+
 // verdicts are the commonest questions, for a user with n groups and n contacts.
 func verdicts(tb testing.TB, n int) map[string]func() bool {
 	d := dialects[0]

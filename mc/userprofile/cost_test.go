@@ -2,12 +2,16 @@ package userprofile_test
 
 import (
 	"fmt"
+	"math"
 	"runtime"
 	"strings"
 	"testing"
+	"unsafe"
+	"weak"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
+	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
 func TestChecksAllocateNothing(t *testing.T) {
@@ -26,6 +30,29 @@ func TestChecksAllocateNothing(t *testing.T) {
 		if n := testing.AllocsPerRun(20, func() { right = right && check() }); n != 0 || !right {
 			t.Errorf("%s: %v allocations; right answer: %t", name, n, right)
 		}
+	}
+}
+
+func TestReadingAUsualProfileAllocatesOnlyTheDocument(t *testing.T) {
+	m := profilegen.Fleet(1)
+	// The least of several, since the pool of readers may be emptied at any time.
+	least := math.Inf(1)
+	for range 20 {
+		least = min(least, testing.AllocsPerRun(1, func() { _, _ = userprofile.Read(m.User, m.XML) }))
+	}
+	if least > 2 {
+		t.Errorf("%v allocations", least)
+	}
+}
+
+func TestDocumentDoesNotKeepItsXMLAlive(t *testing.T) {
+	xml := strings.Clone(ptt(manyGroups(3), granting("allow-later"), withGroups("no URI"),
+		in("OnNetwork/anyExt/FunctionalAliasList/entry", in("uri-entry", ida), in("anyExt/ListOfAllowedFAsToCall/entry/uri-entry", jon))))
+	text := weak.Make(unsafe.StringData(xml))
+	doc := parse(t, xml)
+	runtime.GC() // once, so that a pooled reader is still there
+	if text.Value() != nil || !doc.AliasMayCall(ida, jon) {
+		t.Error("the XML is still in memory")
 	}
 }
 
@@ -48,7 +75,8 @@ func heap() (m runtime.MemStats) {
 }
 
 func TestSizeIsWhatTheHeapKeeps(t *testing.T) {
-	for _, xml := range []string{ptt(), fixture(t, "mcptt"), fixture(t, "mcdata"), strings.ReplaceAll(ptt(manyGroups(300)), ".org", ".ORG")} {
+	for _, xml := range []string{ptt(), fixture(t, "mcptt"), fixture(t, "mcdata"), profilegen.Fleet(1).XML,
+		ptt(granting("allow-later"), withGroups("no URI")), strings.ReplaceAll(ptt(manyGroups(300)), ".org", ".ORG")} {
 		docs := make([]*userprofile.Document, 1+(256<<10)/parse(t, xml).Size())
 		before := heap()
 		for i := range docs {
@@ -98,6 +126,31 @@ func BenchmarkParse(b *testing.B) {
 	for name, shape := range shapes {
 		run(name+"=500", shape(500))
 		run(name+"=5000", shape(5000))
+	}
+}
+
+func BenchmarkReadFleet(b *testing.B) {
+	fleet, xmlBytes, kept := make([]profilegen.Member, 256), 0, 0
+	for i := range fleet {
+		fleet[i] = profilegen.Fleet(uint32(117 * i))
+		xmlBytes, kept = xmlBytes+len(fleet[i].XML), kept+parse(b, fleet[i].XML).Size()
+	}
+	// A processing instruction is enough to send a document to encoding/xml.
+	for name, suffix := range map[string]string{"scanner": "", "encoding-xml": "<?a?>"} {
+		texts := make([]string, len(fleet))
+		for i := range texts {
+			texts[i] = fleet[i].XML + suffix
+		}
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for i := 0; b.Loop(); i++ {
+				if _, err := userprofile.Read(fleet[i%len(fleet)].User, texts[i%len(fleet)]); err != nil {
+					b.Fatal(err)
+				}
+			}
+			b.ReportMetric(float64(kept/len(fleet)), "B-kept")
+			b.ReportMetric(float64(xmlBytes/len(fleet)), "B-xml")
+		})
 	}
 }
 

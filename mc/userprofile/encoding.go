@@ -25,10 +25,9 @@ func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
 	}
 	enc, name := wideEncoding(raw)
 	if enc == nil {
-		// A byte order mark keeps the pattern from matching, and so outranks the declaration.
-		if m := declaredEncoding.FindStringSubmatch(raw[:min(len(raw), 512)]); m != nil {
-			if enc, name = charset.Lookup(m[1]); enc == nil {
-				return "", nil, errorAfter("", "unknown encoding %.40q; save the document as UTF-8", m[1])
+		if label, ok := otherEncoding(raw); ok {
+			if enc, name = charset.Lookup(label); enc == nil {
+				return "", nil, errorAfter("", "unknown encoding %.40q; save the document as UTF-8", label)
 			}
 		}
 		// A declaration that could be read byte by byte is not in UTF-16, whatever
@@ -49,6 +48,19 @@ func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
 		}
 	}
 	return strings.TrimPrefix(text, byteOrderMark), enc, nil
+}
+
+// otherEncoding returns the encoding that a document declares, unless that is
+// plainly UTF-8.
+func otherEncoding(raw string) (label string, ok bool) {
+	if strings.HasPrefix(raw, `<?xml version="1.0" encoding="UTF-8"`) || strings.HasPrefix(raw, `<?xml version="1.0" encoding="utf-8"`) {
+		return "", false // the usual declarations need not pay for the pattern
+	}
+	// A byte order mark keeps the pattern from matching, and so outranks the declaration.
+	if m := declaredEncoding.FindStringSubmatch(raw[:min(len(raw), 512)]); m != nil {
+		return m[1], true
+	}
+	return "", false
 }
 
 // wideEncoding recognises UTF-16 and UTF-32 by a byte order mark, or by the

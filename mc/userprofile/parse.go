@@ -59,7 +59,11 @@ func open(xml string) (*reader, *ParseError) {
 func openText(text string) (*reader, *ParseError) {
 	r := readers.Get().(*reader)
 	r.text = text
-	err := r.decode(text)
+	var err *ParseError
+	if !r.scan(text) {
+		r.reset()
+		err = r.decode(text)
+	}
 	if err == nil {
 		err = r.chooseLayout()
 	}

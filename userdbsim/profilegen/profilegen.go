@@ -82,7 +82,9 @@ type writer struct {
 }
 
 // intN uses the generator directly, since only its output is fixed across Go releases.
-func (w *writer) intN(n int) int { return int(w.random.Uint64() >> 33 % uint64(n)) }
+func intN(random *rand.PCG, n int) int { return int(random.Uint64() >> 33 % uint64(n)) }
+
+func (w *writer) intN(n int) int { return intN(&w.random, n) }
 
 func (w *writer) pick(from []string) string { return from[w.intN(len(from))] }
 

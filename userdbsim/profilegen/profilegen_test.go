@@ -153,7 +153,11 @@ func TestGeneratedProfilesAndFixturesAreSchemaValid(t *testing.T) {
 				o.Groups, o.Contacts = []string{}, []string{}
 			}
 			file := filepath.Join(dir, fmt.Sprint(n, ".xml"))
-			if err := os.WriteFile(file, []byte(profilegen.Profile(u, o)), 0o600); err != nil {
+			xml := profilegen.Profile(u, o)
+			if s == mc.MCPTT && n%5 == 3 {
+				xml = profilegen.Fleet(uint32(n * n)).XML
+			}
+			if err := os.WriteFile(file, []byte(xml), 0o600); err != nil {
 				t.Fatal(err)
 			}
 			args = append(args, file)
