@@ -171,6 +171,12 @@ func TestFlagsOutrankVariablesWhichOutrankTheFile(t *testing.T) {
 	clitest.Command(t, "get", "-c", file, "-p", silentPort(t), alice.ID).Exits(2, file+":5: link.watchdog: ")
 }
 
+func TestSettingsShowsTheDefaultsInForce(t *testing.T) {
+	t.Parallel()
+	clitest.Command(t, "settings").Exits(0, "= 2s (default)", "= 1m0s (default)", "= 1 GiB (default)", "= no limit (default)", "= false (default)")
+	clitest.Command(t, "settings", "--json", "--snapshot-file", "a").Exits(0, `"request_timeout": "2s"`, `"revalidate": "1h0m0s"`)
+}
+
 func TestTraceAndCaptureShowTheWire(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	capture := filepath.Join(t.TempDir(), "get.pcap")

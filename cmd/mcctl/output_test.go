@@ -21,7 +21,7 @@ func TestAFullDiskFailsEveryCommand(t *testing.T) {
 	}
 	defer full.Close()
 	file := clitest.File(t, t.TempDir(), "a.xml", inGroup(alice, 2))
-	for _, args := range [][]string{{"ping"}, {"update", alice.ID, file}, {"get", alice.ID}, {"watch", alice.ID}, {"settings"}} {
+	for _, args := range [][]string{{"ping"}, {"update", alice.ID, file}, {"get", alice.ID}, {"watch", alice.ID}, {"settings"}, {"check", alice.ID}} {
 		p := r.mcctl(args...)
 		p.Stdout = full
 		p.Exits(1, "no space left on device")

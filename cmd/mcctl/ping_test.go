@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 
@@ -35,7 +36,7 @@ func TestPingTellsTLSFailuresApart(t *testing.T) {
 	r.mcctl("ping", alice.ID).With(as...).Exits(0, "ok      TLS           TLS 1.3", "profile 1 version 1")
 	r.mcctl("ping", "--tls-ca", otherCA).With(as...).Exits(6, "FAILED  TLS", "unknown authority")
 	r.mcctl("ping", "--tls-cert", otherCert, "--tls-key", otherKey).With(as...).Exits(6, "FAILED  TLS", "The peer refused us")
-	r.mcctl("ping", "--origin-host", "other.example.org").With(as...).Exits(6, "FAILED  capabilities", "name in our certificate")
+	r.mcctl("ping", "--origin-host", "other.example.org").With(as...).Exits(6, "FAILED  capabilities", "a name of your own", "Never use a running server's")
 	r.mcctl("ping", "--tls-key", otherKey).With(as...).Exits(2, "MCCTL_TLS_CERT")
 	r.mcctl("ping", "-p", strings.Replace(r.URI(), "aaas", "aaa", 1)).With(as...).Exits(2, "no peer would use TLS")
 }
@@ -44,4 +45,38 @@ func TestPingOverMultiHomedSCTP(t *testing.T) {
 	sctptest.Require(t)
 	r := newRig(t, userdbsim.Config{Listen: []string{"sctp://127.0.0.1/127.0.0.2:0"}})
 	r.mcctl("ping", "--hosts", "db1.example.org=127.0.0.1/127.0.0.2", "--link-sctp-rto-min", "200ms", alice.ID).Exits(0, "sctp from", "ok      pull")
+}
+
+func TestPingTriesASubscriptionAndLeavesNone(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.mcctl("ping").Exits(0, "skipped subscription")
+	r.mcctl("ping", alice.ID).Exits(0, "ok      subscription")
+	r.hasNoSubscription()
+
+	r.SetHabits(userdbsim.Habits{NoPullFlags: true}) // it subscribes, and does not say so
+	r.mcctl("ping", "--unsubscribed-ttl", "1m", alice.ID).Exits(0, "warning subscription", "every read costs a pull", "UnsubscribedTTL")
+	r.hasNoSubscription()
+}
+
+func TestPingPrintsJSON(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	down := userdbsim.StartTest(t, userdbsim.Config{})
+	down.Down()
+	var got pingOutput
+	p := r.mcctl("ping", "--json", "-p", r.URI(), "-p", down.URI(), alice.ID).Exits(6)
+	if err := json.Unmarshal([]byte(p.Out.String()), &got); err != nil || got.OK || len(got.Peers) != 2 {
+		t.Fatalf("%v: %s", err, &p.Out)
+	}
+	up, failed := got.Peers[0], got.Peers[1].Steps[1]
+	if !up.OK || up.Steps[5].Name != "subscription" || up.Steps[5].Verdict != "ok" || failed.Verdict != "failed" || failed.Advice == "" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+type pingOutput struct {
+	OK    bool
+	Peers []struct {
+		OK    bool
+		Steps []struct{ Name, Verdict, Advice string }
+	}
 }

@@ -3,13 +3,11 @@ package main
 import (
 	"bufio"
 	"os"
-	"path/filepath"
 	"runtime"
 	"syscall"
 	"testing"
 
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
@@ -88,36 +86,11 @@ func TestAStalledReaderDoesNotKeepWatchSubscribed(t *testing.T) {
 
 func TestWatchThatCannotStartLeavesNoSubscription(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
-	r.mcctl("watch", alice.ID, "sip:nobody@example.org").Exits(3)
+	r.inject(userdbsim.Fault{User: bob, Result: mc.ResultUnableToComply})
+	r.mcctl("watch", alice.ID, bob.ID).Exits(4)
 	r.hasNoSubscription()
 
 	r.inject(userdbsim.Fault{Answer: true, Result: mc.ResultUnableToComply, Times: 1})
 	r.mcctl("watch", alice.ID).Exits(4)
 	r.hasNoSubscription()
-}
-
-func TestWatchComparesAServersSnapshotAndLeavesItAlone(t *testing.T) {
-	r := newRig(t, userdbsim.Config{})
-	snapshot := filepath.Join(t.TempDir(), "snapshot")
-	server, err := mcclient.New(mcclient.Config{
-		OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: r.Realm(),
-		Peers: r.URIs(), Hosts: r.Hosts(), SnapshotFile: snapshot,
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	if _, err := server.Get(t.Context(), alice); err != nil || server.Close() != nil {
-		t.Fatal("no snapshot:", err)
-	}
-	before, _ := os.ReadFile(snapshot)
-	r.ForgetSubscriptions()
-	r.put(alice, 1, inGroup(alice, 2))
-
-	p := r.mcctl("watch", "--snapshot-file", snapshot).Start()
-	p.Await(`\n\+.*group2@`)
-	p.Signal(os.Interrupt).Exits(0)
-	r.hasNoSubscription()
-	if after, err := os.ReadFile(snapshot); err != nil || string(after) != string(before) {
-		t.Errorf("the snapshot has changed: %v", err)
-	}
 }

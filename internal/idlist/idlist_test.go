@@ -73,6 +73,7 @@ func TestUnusualIDsAreKeptWhole(t *testing.T) {
 func TestSemicolonsWithoutAHeaderNameBothReadings(t *testing.T) {
 	const text = "ANN;Ann;North\r\nBOB;Bob;South\r\n"
 	expect(t, text, idlist.Options{}, "ANN;Ann;North BOB;Bob;South", `ids.csv:1: "ANN;Ann;North" is read as one URI`, `the ID "ANN"`, "--id-separator semicolon")
+	expect(t, "ANN;Ann", idlist.Options{}, "ANN;Ann", "is read as one URI")
 	expect(t, text, idlist.Options{Separator: "semicolon"}, "ANN BOB")
 	expect(t, text, idlist.Options{Separator: "none"}, "ANN;Ann;North BOB;Bob;South")
 }

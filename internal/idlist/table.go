@@ -57,7 +57,7 @@ func (t *table) read(text string) (err error) {
 		switch {
 		case r.line < first.line:
 			err = t.takeAbove(r)
-		case alone && !t.fixed && !slices.ContainsFunc(r.cells, func(cell string) bool { return !isUsualID(cell) }):
+		case alone && !t.fixed && len(r.cells) > 1 && !slices.ContainsFunc(r.cells, func(cell string) bool { return !isUsualID(cell) }):
 			err = t.add(r.line, r.cells...) // a list on one line
 		default:
 			err = t.take(r)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -49,27 +50,24 @@ func diffOf(c mcclient.Change) string {
 	if !c.Kind.Has(cache.Changed) || c.Old.Len() == 0 || c.New.Len() == 0 {
 		return ""
 	}
-	var ids []uint32
-	for _, view := range []mcclient.View{c.Old, c.New} {
-		for p := range view.Profiles() {
-			ids = append(ids, p.DataID)
-		}
-	}
-	slices.Sort(ids)
+	return unifiedDiff(slices.Collect(c.Old.Profiles()), slices.Collect(c.New.Profiles()))
+}
+
+func unifiedDiff(old, now []mc.Profile) string {
 	var diff strings.Builder
-	for _, id := range slices.Compact(ids) {
-		oldLabel, before := side(c.Old, id)
-		newLabel, after := side(c.New, id)
+	for _, id := range dataIDs(old, now) {
+		oldLabel, before := diffSide(old, id)
+		newLabel, after := diffSide(now, id)
 		diff.WriteString(udiff.Unified(oldLabel, newLabel, before, after))
 	}
 	return diff.String()
 }
 
-// side returns one side of a diff. A long line is broken between its elements,
+// diffSide returns one side of a diff. A long line is broken between its elements,
 // since many databases keep a whole document on one.
-func side(view mcclient.View, dataID uint32) (label, text string) {
+func diffSide(profiles []mc.Profile, dataID uint32) (label, text string) {
 	const longLine = 200
-	p, ok := view.Profile(dataID)
+	p, ok := findProfile(profiles, dataID)
 	if !ok {
 		return fmt.Sprintf("profile %d, absent", dataID), ""
 	}

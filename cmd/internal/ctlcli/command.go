@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/internal/acceptance"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
@@ -36,9 +37,9 @@ With no flags it talks to a userdbsim that was started with none. Each setting c
 flag, an MCCTL_ variable or a key of a YAML file, in that order of rank; "mcctl settings"
 lists them all.
 
-Exit codes: 0 success, 1 other failure, 2 usage, 3 unknown user or profile, 4 refused,
-5 throttled, 6 unreachable, 7 an update's outcome is unknown, 8 a call would be refused,
-130 interrupted.`,
+Exit codes: 0 success, 1 a failed check, a difference or another failure, 2 usage,
+3 unknown user or profile, 4 refused, 5 throttled, 6 unreachable,
+7 an update's outcome is unknown, 8 a call would be refused, 130 interrupted.`,
 		Example: `  mcctl get --json sip:alice@example.org
   mcctl watch --service mcvideo sip:alice@example.org
   mcctl update sip:alice@example.org alice.xml
@@ -48,7 +49,8 @@ Exit codes: 0 success, 1 other failure, 2 usage, 3 unknown user or profile, 4 re
 	set := root.PersistentFlags()
 	set.StringVarP(&src.file, "config", "c", "", "read settings from a YAML `file`; or set "+configVariable)
 	src.flags = cli.NewFlags(set, new(config), settingTable)
-	root.AddCommand(getCommand(src), watchCommand(src), updateCommand(src), authorizeCommand(src), pingCommand(src), settingsCommand(src))
+	root.AddCommand(getCommand(src), watchCommand(src), updateCommand(src), authorizeCommand(src), pingCommand(src),
+		checkCommand(src), diffCommand(src), snapshotCommand(src), settingsCommand(src))
 	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		// A flag with a shorter name answers to its key too.
 		if i := slices.IndexFunc(settingTable, func(s cli.Setting) bool { return s.Key == name }); i >= 0 {
@@ -64,10 +66,12 @@ Exit codes: 0 success, 1 other failure, 2 usage, 3 unknown user or profile, 4 re
 // errUpdateUnknown marks an update that may or may not have been stored.
 var errUpdateUnknown = errors.New("read the profile to see whether it was stored")
 
+func isAny(err error, causes ...error) bool {
+	return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+}
+
 func exitCode(err error) int {
-	is := func(causes ...error) bool {
-		return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
-	}
+	is := func(causes ...error) bool { return isAny(err, causes...) }
 	var result mc.Result
 	if failed, ok := errors.AsType[*mcclient.Error](err); ok {
 		result = failed.Result
@@ -86,6 +90,7 @@ func exitCode(err error) int {
 	case is(mcclient.ErrThrottled, mcclient.ErrTooBusy):
 		return exitThrottled
 	case is(mcclient.ErrUnreachable, mcclient.ErrTimeout, mcclient.ErrUnableToDeliver, mcclient.ErrRedirect, context.DeadlineExceeded),
+		is(acceptance.ErrNoConnection),
 		result == mc.ResultRealmNotServed, result == mc.ResultLoopDetected:
 		return exitUnreachable
 	case result != 0 && !is(mcclient.ErrBadAnswer):
@@ -98,7 +103,7 @@ func exitCode(err error) int {
 func needsID(most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
-			return errors.New("name a user, such as sip:alice@example.org")
+			return errNoUser
 		}
 		return cobra.MaximumNArgs(most)(cmd, args)
 	}

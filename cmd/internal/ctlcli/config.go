@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"crypto/rand"
 	"crypto/tls"
-	"fmt"
 	"os"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -104,7 +102,7 @@ func (cfg *config) readEnvironment(cmd *cobra.Command) error {
 		if near := settings.Suggest(name, known); near != "" {
 			hint = "; did you mean " + near + "?"
 		}
-		cmd.PrintErrf("mcctl: warning: %s is not a setting%s\n", name, hint)
+		warnf(cmd, "%s is not a setting%s", name, hint)
 	}
 	return nil
 }
@@ -115,14 +113,12 @@ func (cfg *config) complete() error {
 	cfg.OriginRealm = cmp.Or(cfg.OriginRealm, cfg.DestinationRealm)
 	// Subscriptions belong to an Origin-Host, and a pull that asks for none ends them.
 	// So ours must be nobody else's, not even another mcctl's.
-	cfg.OriginHost = cmp.Or(cfg.OriginHost, "mcctl-"+strings.ToLower(rand.Text()[:16])+"."+cfg.OriginRealm)
+	cfg.OriginHost = cmp.Or(cfg.OriginHost, cfg.randomHost())
 	cfg.Service = cmp.Or(cfg.Service, mc.MCPTT)
 	if cfg.Timeout = cmp.Or(cfg.Timeout, 5*time.Second); cfg.Timeout < 0 {
 		return cfg.reader.Errorf("timeout", "it cannot be negative")
 	}
-	if cfg.SnapshotFile == "" { // nothing announces a removal, so a watch must ask
-		cfg.Revalidate = cmp.Or(cfg.Revalidate, time.Minute)
-	}
+	cfg.setClientDefaults()
 	cfg.Config.MaxBytes = int64(cfg.MaxBytes)
 
 	secure, err := cfg.TLS.Load(&cfg.reader, "tls")
@@ -150,6 +146,10 @@ func (cfg *config) complete() error {
 	return nil
 }
 
+func (cfg *config) randomHost() string {
+	return "mcctl-" + strings.ToLower(rand.Text()[:16]) + "." + cfg.OriginRealm
+}
+
 // user returns the user that an argument names.
 func (cfg *config) user(id string) (mc.User, error) {
 	u := mc.User{Service: cfg.Service, ID: id}
@@ -157,46 +157,4 @@ func (cfg *config) user(id string) (mc.User, error) {
 		return u, cli.Usagef("%w", err)
 	}
 	return u, nil
-}
-
-func settingsCommand(src *source) *cobra.Command {
-	var asJSON bool
-	cmd := &cobra.Command{
-		Use:   "settings",
-		Short: "List every setting, with its value and where that came from",
-		Long: `Settings lists every key of the YAML file. The key link.watchdog is also the flag
---link-watchdog and the variable MCCTL_LINK_WATCHDOG. A setting without a value has the
-default of package mcclient.`,
-		Example: "  mcctl settings --config site.yaml",
-		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := src.read(cmd)
-			if err != nil {
-				return err
-			}
-			if asJSON {
-				return cli.WriteJSON(cmd.OutOrStdout(), settings.Export(cfg), "  ")
-			}
-			return cfg.print(cmd)
-		},
-	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the values as JSON")
-	return cmd
-}
-
-func (cfg *config) print(cmd *cobra.Command) error {
-	values := map[string]string{}
-	for _, leaf := range settings.Leaves(cfg) {
-		if origin := cfg.reader.Origin(leaf.Key); origin != "" || !leaf.Value.IsZero() {
-			values[leaf.Key] = cli.OneLine(fmt.Sprintf("%v (%s)", leaf.Value, cmp.Or(origin, "default")))
-		}
-	}
-	w := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	for _, s := range settingTable {
-		fmt.Fprintf(w, "%s\t%s\n", s.Key, s.Help)
-		if value := values[s.Key]; value != "" {
-			fmt.Fprintf(w, "\t= %s\n", value)
-		}
-	}
-	return w.Flush()
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/mctap"
 	"github.com/mcxprofile/mcxprofile/mcclient"
@@ -26,13 +27,19 @@ type probe struct {
 type progress struct {
 	connection, tls string
 	sent            bool // a Diameter message has left
+	subscribed      bool // the latest answer to a pull confirms a subscription
+}
+
+// transportOptions leaves out TLS.
+func transportOptions(cfg mcclient.Config) transport.Options {
+	return transport.Options{LocalAddrs: cfg.Link.LocalAddrs, DSCP: cfg.Link.DSCP, SCTP: transport.SCTPOptions(cfg.Link.SCTP)}
 }
 
 // attach returns cfg for one peer, with the probe's hooks in it.
 func (p *probe) attach(cfg mcclient.Config, peer resolve.URI) mcclient.Config {
 	cfg.Peers = []string{peer.String()}
 	cfg.Tap = mctap.Multi(cfg.Tap, p)
-	options := transport.Options{LocalAddrs: cfg.Link.LocalAddrs, DSCP: cfg.Link.DSCP, SCTP: transport.SCTPOptions(cfg.Link.SCTP)}
+	options := transportOptions(cfg)
 	cfg.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
 		// An entry of Hosts is the one place where the dialler takes an address in this form.
 		dialer := transport.Dialer{Options: options, Hosts: map[string]string{"peer": address}}
@@ -58,7 +65,15 @@ func (p *probe) attach(cfg mcclient.Config, peer resolve.URI) mcclient.Config {
 }
 
 // Record makes a probe an [mc.Tap].
-func (p *probe) Record(mc.Frame) { p.note(func(s *progress) { s.sent = true }) }
+func (p *probe) Record(f mc.Frame) {
+	var m wire.Message
+	_ = new(wire.Decoder).Decode(f.Data, &m) // the client judges the message; we want only its flag
+	p.note(func(s *progress) {
+		if s.sent = true; m.Command == wire.DataPull && !m.Request {
+			s.subscribed = m.Flag
+		}
+	})
+}
 
 func (p *probe) note(change func(*progress)) {
 	p.mu.Lock()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 
 	"github.com/spf13/cobra"
 
@@ -36,14 +37,32 @@ func (cfg *config) newClient(c mcclient.Config) (*mcclient.Client, error) {
 	return client, cfg.reader.Blame("", err)
 }
 
-// once runs work with a client, for no longer than the timeout.
-func (cfg *config) once(cmd *cobra.Command, work func(context.Context, *mcclient.Client) error) error {
+// validate finds the mistakes that a client would, for a command that uses none.
+func (cfg *config) validate() error {
+	offline := cfg.Config
+	offline.Dial = func(context.Context, string, string) (net.Conn, error) { return nil, net.ErrClosed }
+	c, err := cfg.newClient(offline)
+	if err != nil {
+		return err
+	}
+	return c.Close()
+}
+
+// withClient is observed for work that needs a client.
+func (cfg *config) withClient(cmd *cobra.Command, work func(context.Context, *mcclient.Client) error) error {
 	return cfg.observed(cmd, func(ctx context.Context) error {
 		client, err := cfg.newClient(cfg.Config)
 		if err != nil {
 			return err
 		}
 		defer client.Close()
+		return work(ctx, client)
+	})
+}
+
+// once runs work with a client, for no longer than the timeout.
+func (cfg *config) once(cmd *cobra.Command, work func(context.Context, *mcclient.Client) error) error {
+	return cfg.withClient(cmd, func(ctx context.Context, client *mcclient.Client) error {
 		ctx, cancel := context.WithTimeout(ctx, cfg.Timeout)
 		defer cancel()
 		return cfg.explain(work(ctx, client))

@@ -6,9 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
-	"time"
+	"sync"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -21,9 +20,15 @@ import (
 
 type watcher struct {
 	json  bool
+	ids   idFlags
+	cmd   *cobra.Command
 	cfg   *config
-	users []mc.User // named on the command line
+	users []mc.User // those who were named
 	out   io.Writer
+
+	mu    sync.Mutex
+	asked []mc.User // a pull that failed or was interrupted may have subscribed all the same
+	holds []*mcclient.Hold
 }
 
 func watchCommand(src *source) *cobra.Command {
@@ -34,62 +39,45 @@ func watchCommand(src *source) *cobra.Command {
 		Long: `Watch subscribes to users, and prints each change as a diff. It also tells when a
 profile is in doubt, is confirmed again, steps back to an older version, or is removed.
 It outlasts outages, and runs until it is interrupted or its output is closed. Then it
-unsubscribes.`,
+unsubscribes. A user who is unknown is left out, with a warning.`,
 		Example: `  mcctl watch sip:alice@example.org sip:bob@example.org
-  mcctl watch --json --revalidate 10s sip:alice@example.org`,
+  mcctl watch --json --revalidate 10s --ids roster.csv`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if w.cfg, err = src.read(cmd); err != nil {
 				return err
 			}
-			if len(args) == 0 && w.cfg.SnapshotFile == "" {
-				return cli.Usagef("name a user, such as sip:alice@example.org")
+			if err := w.ids.required(cmd, args); err != nil && w.cfg.SnapshotFile == "" {
+				return cli.Usagef("%w", err)
 			}
-			for _, id := range args {
-				u, err := w.cfg.user(id)
-				if err != nil {
-					return err
-				}
-				w.users = append(w.users, u)
+			if w.users, err = w.ids.users(cmd, w.cfg, args); err != nil {
+				return err
 			}
-			w.out = cmd.OutOrStdout()
+			w.cmd, w.out = cmd, cmd.OutOrStdout()
 			return w.cfg.observed(cmd, w.run)
 		},
 	}
 	cmd.Flags().BoolVar(&w.json, "json", false, "print one line of JSON for each change")
+	w.ids.add(cmd)
 	return cmd
 }
 
+type outputError struct{ error }
+
+func (e outputError) Unwrap() error { return e.error }
+
 func (w *watcher) run(ctx context.Context) error {
-	clientConfig := w.cfg.Config
-	if w.cfg.SnapshotFile != "" {
-		dir, err := os.MkdirTemp("", "mcctl")
-		if err != nil {
-			return err
-		}
-		defer os.RemoveAll(dir)
-		// A server may depend on the file, and our client would leave it empty.
-		clientConfig.SnapshotFile = filepath.Join(dir, "snapshot")
-		if err := copyFile(clientConfig.SnapshotFile, string(w.cfg.SnapshotFile)); err != nil {
-			return w.cfg.reader.Errorf("snapshot-file", "%w", err)
-		}
-	}
-	c, err := w.cfg.newClient(clientConfig)
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	c, changes, err := w.start(ctx)
 	if err != nil {
 		return err
 	}
 	defer c.Close()
-	if err := c.Status().Snapshot.Err; err != nil {
-		return w.cfg.reader.Errorf("snapshot-file", "%w", err)
-	}
-
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	changes := c.Watch(ctx)
-	holds, err := w.hold(ctx, c)
-	if err == nil {
-		// Neither is waited for: a reader that has stalled must not keep us subscribed.
+	if err = w.holdAll(ctx, c); err == nil {
+		// None is waited for: a reader that has stalled must not keep us subscribed.
 		go func() { stop(cmdline.AwaitClosed(ctx, os.Stdout)) }()
+		go w.warnIfNothingIsConfirmed(ctx, c)
 		go func() {
 			for change := range changes {
 				if err := w.print(change); err != nil {
@@ -98,61 +86,84 @@ func (w *watcher) run(ctx context.Context) error {
 			}
 		}()
 		<-ctx.Done()
-		if failed, ok := errors.AsType[outputError](context.Cause(ctx)); ok && !cmdline.IsClosedPipe(failed.error) {
+		if failed, ok := errors.AsType[outputError](context.Cause(ctx)); ok && !cmdline.IsClosedPipe(failed) {
 			err = failed
 		}
 	}
 	stop(nil)
-	for _, h := range holds {
+	for _, h := range w.holds {
 		h.Release()
 	}
-	// A pull that failed or was interrupted may have subscribed all the same.
-	asked := w.users[:min(len(holds)+1, len(w.users))]
-	if leaveErr := w.leave(context.WithoutCancel(ctx), c, asked); leaveErr != nil && (err == nil || len(holds) > 0) {
+	if leaveErr := w.leave(context.WithoutCancel(ctx), c); leaveErr != nil && (err == nil || len(w.holds) > 0) {
 		err = errors.Join(err, fmt.Errorf("a subscription of %s may be left: %w", w.cfg.OriginHost, leaveErr))
 	}
 	return err
 }
 
-type outputError struct{ error }
-
-func (w *watcher) hold(ctx context.Context, c *mcclient.Client) (holds []*mcclient.Hold, err error) {
-	for _, u := range w.users {
-		limited, cancel := context.WithTimeout(ctx, w.cfg.Timeout)
-		h, err := c.Hold(limited, u)
-		cancel()
-		if err != nil {
-			return holds, w.cfg.explain(err)
+// holdAll fails if every user is unknown, or if one fails for another reason.
+func (w *watcher) holdAll(ctx context.Context, c *mcclient.Client) error {
+	hold := func(ctx context.Context, u mc.User) (struct{}, error) { return struct{}{}, w.hold(ctx, c, u) }
+	unknown := 0
+	for held := range forEach(ctx, w.users, hold) {
+		switch {
+		case held.err == nil:
+		case !isUnknown(held.err) || len(w.users) == 1:
+			return w.cfg.explain(held.err)
+		default:
+			warnf(w.cmd, "not watched: %v", naming(held.user, held.err))
+			if unknown++; unknown == len(w.users) {
+				return w.cfg.everyUserUnknown(held.err)
+			}
 		}
-		holds = append(holds, h)
 	}
-	return holds, nil
+	if ctx.Err() != nil {
+		return fmt.Errorf("interrupted: %w", ctx.Err())
+	}
+	return nil
+}
+
+func (w *watcher) hold(ctx context.Context, c *mcclient.Client, u mc.User) error {
+	var retried []error
+	if len(w.users) > 1 {
+		retried = overloaded
+	}
+	var h *mcclient.Hold
+	err := w.cfg.retrying(ctx, func(ctx context.Context) (err error) {
+		h, err = c.Hold(ctx, u)
+		return err
+	}, retried...)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !errors.Is(err, mcclient.ErrUserUnknown) {
+		w.asked = append(w.asked, u)
+	}
+	if err == nil {
+		w.holds = append(w.holds, h)
+	}
+	return err
 }
 
 // leave ends the subscriptions of the users that were asked for, and of those from a snapshot.
-func (w *watcher) leave(ctx context.Context, c *mcclient.Client, asked []mc.User) error {
+func (w *watcher) leave(ctx context.Context, c *mcclient.Client) error {
 	if !slices.ContainsFunc(c.Status().Links, func(l mcclient.LinkStatus) bool { return l.Opens > 0 }) {
 		return nil
 	}
 	users := map[mc.User]mc.User{}
 	for view := range c.All() {
-		users[view.User()] = view.User()
+		users[normal(view.User())] = view.User()
 	}
-	for _, u := range asked {
-		key, _ := u.Normalize() // checked already
-		users[key] = u
+	for _, u := range w.asked {
+		users[normal(u)] = u
 	}
 	// One refusal must not stop the rest, but a database that is gone must not cost a timeout for each.
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	var group errgroup.Group
-	group.SetLimit(32)
+	group.SetLimit(inFlight)
 	for _, u := range users {
 		group.Go(func() error {
-			limited, cancel := context.WithTimeout(ctx, w.cfg.Timeout)
-			defer cancel()
-			err := unsubscribe(limited, c, u)
-			if limited.Err() != nil || errors.Is(err, mcclient.ErrTimeout) {
+			err := w.cfg.unsubscribe(ctx, c, u)
+			if isAny(err, passing...) || isAny(err, context.DeadlineExceeded, mcclient.ErrTimeout) {
 				giveUp()
 			}
 			return err
@@ -161,34 +172,9 @@ func (w *watcher) leave(ctx context.Context, c *mcclient.Client, asked []mc.User
 	return group.Wait()
 }
 
-// unsubscribe waits out an overload or an outage, for as long as ctx allows.
-func unsubscribe(ctx context.Context, c *mcclient.Client, u mc.User) error {
-	for {
-		err := c.Unsubscribe(ctx, u)
-		if !errors.Is(err, mcclient.ErrThrottled) && !errors.Is(err, mcclient.ErrTooBusy) && !errors.Is(err, mcclient.ErrUnreachable) {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(100 * time.Millisecond):
-		}
-	}
-}
+// passing are the errors that an unsubscribe waits out, for as long as the timeout allows.
+var passing = []error{mcclient.ErrThrottled, mcclient.ErrTooBusy, mcclient.ErrUnreachable}
 
-func copyFile(to, from string) error {
-	source, err := os.Open(from)
-	if err != nil {
-		return err
-	}
-	defer source.Close()
-	if info, err := source.Stat(); err != nil || !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file", from)
-	}
-	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(target, source)
-	return errors.Join(err, target.Close())
+func (cfg *config) unsubscribe(ctx context.Context, c *mcclient.Client, u mc.User) error {
+	return cfg.retrying(ctx, func(ctx context.Context) error { return c.Unsubscribe(ctx, u) }, passing...)
 }
