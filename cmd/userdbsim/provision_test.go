@@ -108,6 +108,49 @@ func TestAListOfUsersIsStoredWholeOrNotAtAll(t *testing.T) {
 	equal(t, "users", s.userIDs(""), []string{"sip:a@x", "sip:b@x"})
 }
 
+func TestAPatchChangesOneFieldAndKeepsTheRest(t *testing.T) {
+	s := startControlled(t)
+	c := s.connect("db1", nil)
+	if _, err := c.Get(t.Context(), alice); err != nil {
+		t.Fatal(err)
+	}
+	before := s.ask("GET "+alicePath+"/1", "", 200)
+	want := mc.Profile{DataID: 1, Sequence: 2, XML: strings.Replace(before, "<Status>true", "<Status>false", 1)}
+	for range 2 { // the second finds nothing to change
+		s.ask("PATCH "+alicePath+"?wait", `{"disabled": true}`, 200)
+		view, _ := c.Peek(alice)
+		got, _ := view.Profile(1)
+		equal(t, "what the subscriber has", got, want)
+	}
+
+	const bobPath = "/users/mcptt/sip:bob@example.org"
+	groups := func(profile string) (uris []string) {
+		for e := range s.document(bobPath + profile).Groups() {
+			uris = append(uris, e.URI)
+		}
+		return uris
+	}
+	s.ask("PATCH "+bobPath, "groups: [sip:group0@EXAMPLE.org, sip:red@x]\nadd-contacts: sip:ida@x\ndeny: allow-emergency-group-call", 200)
+	s.ask("PATCH "+bobPath+"/2", "{add-groups: sip:blue@x, remove-groups: sip:red@x, allow: allow-private-call, sequence: 40}", 200)
+	equal(t, "groups of 1", groups("/1"), []string{"sip:group0@example.org", "sip:red@x"})
+	equal(t, "groups of 2", groups("/2"), []string{"sip:group0@example.org", "sip:blue@x"})
+	if doc := s.document(bobPath + "/2"); !doc.MayCall("sip:ida@x") || doc.Allows(userprofile.AllowEmergencyGroupCall) {
+		t.Error("the contact or the permissions are not those given")
+	}
+	s.shows(bobPath, `"sequence": 40,`)
+
+	s.ask("PUT "+bobPath+"/3", "<broken", 200)
+	before = s.ask("GET "+bobPath, "", 200)
+	if got := s.ask("PATCH "+bobPath, "disabled: true", 400); !strings.Contains(got, "profile 3 of") {
+		t.Errorf("got %s", got)
+	}
+	s.ask("PATCH "+bobPath, "", 400)
+	s.ask("PATCH "+bobPath+"/9", "disabled: true", 404)
+	equal(t, "bob after the refusals", s.ask("GET "+bobPath, "", 200), before)
+	s.ask("PATCH "+bobPath+"/3", "sequence: 0", 200)
+	s.shows(bobPath, `"sequence": 0,`)
+}
+
 func TestListsHaveFiltersAndPages(t *testing.T) {
 	s := startControlled(t, "--set", "generate={count: 12, services: [mcptt, mcdata]}", "--set", "users=[{id: 'tel:+1'}]")
 	var all []string

@@ -192,7 +192,8 @@ func (r *reader) entry(e *element) keyed {
 	if len(uris) == 0 || uris[0].text == "" || r.slips > slips {
 		return k
 	}
-	k.URI, k.key = uris[0].text, uris[0].text
+	k.URI = strings.TrimSpace(uris[0].text) // a no-break space too, which XML takes for text
+	k.key = k.URI
 	if key, err := mc.NormalizeID(k.URI); err == nil {
 		k.key, k.usable = key, true
 	} else {

@@ -86,9 +86,8 @@ type written struct {
 func putUsers(c *call) (any, error) {
 	var one scenario.User
 	var list []scenario.User
-	done := c.takeTurn()
+	defer c.takeTurn()() // to the end, since the list takes as much memory as its decoding
 	isList, err := c.reader.BytesOrList("body", c.body, &one, &list)
-	done()
 	if err := errors.Join(c.readQuery(&struct{}{}), err); err != nil {
 		return nil, err
 	}

@@ -108,6 +108,9 @@ func (r *folderReader) readDocument(path string) error {
 	if err != nil {
 		return fmt.Errorf("%s does not say whose profile it is: %w", path, err)
 	}
+	for _, problem := range doc.Problems() {
+		r.warn(fmt.Errorf("%s:%d: %s", path, problem.Line, problem.Reason))
+	}
 	index, _ := doc.Index()
 	if other, twice := r.found[u][index]; twice {
 		return fmt.Errorf("%s and %s are both for %v, with the same user-profile-index; change or remove one", other.path, path, u)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -54,6 +56,15 @@ func (u *URI) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%.80q looks like several IDs; make each an item of its own", id)
 	}
 	return nil
+}
+
+// Doubt implements [settings.Doubter]. IDs are compared as bytes, and these two
+// spellings of one letter look the same.
+func (u URI) Doubt() string {
+	if norm.NFC.IsNormalString(string(u)) {
+		return ""
+	}
+	return fmt.Sprintf("%+.80q has an accent as a character of its own, so it is another ID than the usual %+.80q", string(u), norm.NFC.String(string(u)))
 }
 
 // Shape is what [profilegen.Options] takes.

@@ -15,11 +15,12 @@ import (
 )
 
 var (
-	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	blankLine = regexp.MustCompile(`(?m)^[ \t\x{A0}]+(#.*)?$`)
-	codeFence = regexp.MustCompile("(?s)^(\\s*)```\\w*(\n.*\n)```\\s*$")
-	noBreak   = regexp.MustCompile(`^ *(-|(- +)?[\w.-]+:)\x{A0}`)
-	tabIndent = regexp.MustCompile(`^[ -]*\t`)
+	yamlError   = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	blankLine   = regexp.MustCompile(`(?m)^[ \t\x{A0}]+(#.*)?$`)
+	codeFence   = regexp.MustCompile("(?s)^(\\s*)```\\w*(\n.*\n)```\\s*$")
+	noBreak     = regexp.MustCompile(`^ *(-|(- +)?[\w.-]+:)\x{A0}`)
+	jsonComment = regexp.MustCompile(`(?m)^[ \t]*//.*$`)
+	tabIndent   = regexp.MustCompile(`^[ -]*\t`)
 )
 
 // parse returns a document's root, or nil if it is empty.
@@ -29,6 +30,11 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 		text = fenced[1] + fenced[2]
 	}
 	isJSON := json.Valid([]byte(text))
+	if !isJSON && strings.Contains(text, "//") { // editors let JSON have comment lines
+		if bare := jsonComment.ReplaceAllString(text, ""); json.Valid([]byte(bare)) {
+			text, isJSON = bare, true
+		}
+	}
 	if estimateValues(text, isJSON) > maxValues {
 		return nil, &Error{Origin: name, Err: errTooManyValues}
 	}
