@@ -131,6 +131,26 @@ func TestSeedsFillOnlyANewStore(t *testing.T) {
 	fails(t, startStored(t, dir).connect("db1", nil), alice, mcclient.ErrUserUnknown)
 }
 
+func TestEachDatabaseHasItsOwnUsersAndAResetGoesBackToTheStart(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	run := func(requests func(sim)) {
+		s := start(t, clitest.Command(t, "--data", dir, "--control", "0", "--set", "databases=[{listen: 0, users: []}, {listen: 0}]"))
+		requests(s)
+		s.kill()
+	}
+	run(func(s sim) { s.ask("POST /users?node=db2", "id: sip:kept@x", 200) })
+	run(func(s sim) {
+		s.ask("POST /users", "id: sip:undone@x", 200)
+		s.ask("DELETE /users/mcptt/sip:kept@x?node=db2", "", 204)
+		s.ask("POST /reset", "", 204)
+	})
+	run(func(s sim) {
+		equal(t, "db1", s.userIDs(""), nil)
+		equal(t, "db2", s.userIDs("?node=db2"), []string{"sip:kept@x"})
+	})
+}
+
 func TestAStoreInUseOrDamagedIsRefused(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

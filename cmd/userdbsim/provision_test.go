@@ -160,6 +160,7 @@ func TestListsHaveFiltersAndPages(t *testing.T) {
 	}
 	equal(t, "pages", all, []string{"sip:user10@example.org sip:user11@example.org", "sip:user1@example.org"})
 	equal(t, "a number", s.userIDs("?user=tel:+1"), []string{"tel:+1"})
+	equal(t, "a doubtful value", len(s.headers("/requests?slower-than=1.500s").Values("X-Warning")), 1)
 	equal(t, "past the end", s.ask("GET /users?offset=99", "", 200), "[]\n")
 
 	c := s.connect("db1", nil)

@@ -16,7 +16,8 @@ func (e fieldError) Unwrap() error { return e.error }
 
 // Wrap marks err as a mistake in the field at path, such as "Link.Watchdog" or
 // "Peers[2]". A path that err has already is taken to be inside this one. The
-// error's text does not change, and nil stays nil.
+// empty path means the value as a whole. The error's text does not change, and
+// nil stays nil.
 func Wrap(path string, err error) error {
 	if err == nil {
 		return nil

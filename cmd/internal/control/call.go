@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
@@ -54,6 +55,9 @@ func (a *api) serve(want target, h handler) http.HandlerFunc {
 		if err == nil {
 			c.header = w.Header()
 			reply, err = h(c)
+			for _, warning := range c.reader.Warnings() { // many replies have no body to put them in
+				c.header.Add("X-Warning", cli.OneLine(warning))
+			}
 		}
 		switch document, isXML := reply.(rawXML); {
 		case err != nil:

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/idpattern"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
@@ -72,7 +73,7 @@ type HostFilter struct {
 }
 
 func (f HostFilter) matches(u mc.User, host string) bool {
-	return f.UserFilter.matches(u) && (f.Host == "" || strings.EqualFold(f.Host, host))
+	return f.UserFilter.matches(u) && (f.Host == "" || identity.Same(f.Host, host))
 }
 
 func listUsers(c *call, q struct {

@@ -16,6 +16,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
 	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
@@ -71,7 +72,7 @@ func (s *Scenario) complete(r *settings.Reader) error {
 	name := func(n *Node, key, label string) error {
 		n.Realm = cmp.Or(n.Realm, s.Realm)
 		n.Host = cmp.Or(n.Host, label+"."+n.Realm)
-		if slices.ContainsFunc(nodes, func(other *Node) bool { return strings.EqualFold(other.Host, n.Host) }) {
+		if slices.ContainsFunc(nodes, func(other *Node) bool { return identity.Same(other.Host, n.Host) }) {
 			return r.Errorf(key, "another node is %s already; give each a host of its own", n.Host)
 		}
 		nodes = append(nodes, n)

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -75,7 +76,7 @@ func (t *Topology) Find(host string) (*Running, error) {
 	var all []string
 	var labelled []*Running
 	for _, n := range t.Nodes {
-		if strings.EqualFold(n.Host(), host) {
+		if identity.Same(n.Host(), host) {
 			return n, nil
 		}
 		if label, _, _ := strings.Cut(n.Host(), "."); strings.EqualFold(label, host) {

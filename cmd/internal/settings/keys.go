@@ -13,7 +13,7 @@ import (
 
 // keyedField is a struct field that has a key.
 type keyedField struct {
-	key string
+	key, folded string
 	reflect.StructField
 }
 
@@ -25,7 +25,7 @@ func fieldsOf(t reflect.Type) (fields []keyedField) {
 	}
 	for _, f := range reflect.VisibleFields(t) {
 		if f.IsExported() && !f.Anonymous && writable(f.Type) {
-			fields = append(fields, keyedField{KeyOf(f.Name), f})
+			fields = append(fields, keyedField{KeyOf(f.Name), fold(f.Name), f})
 		}
 	}
 	fieldCache.Store(t, fields)
@@ -71,7 +71,7 @@ func fold(key string) string {
 
 func lookUp(fields []keyedField, key string) (keyedField, error) {
 	folded := fold(key)
-	if i := slices.IndexFunc(fields, func(f keyedField) bool { return fold(f.key) == folded }); i >= 0 {
+	if i := slices.IndexFunc(fields, func(f keyedField) bool { return f.folded == folded }); i >= 0 {
 		return fields[i], nil
 	}
 	var known []string
@@ -82,7 +82,7 @@ func lookUp(fields []keyedField, key string) (keyedField, error) {
 		return keyedField{}, fmt.Errorf("unknown key; did you mean %q?", near)
 	}
 	for _, f := range fields {
-		if f.Type.Kind() == reflect.Struct && slices.ContainsFunc(fieldsOf(f.Type), func(g keyedField) bool { return fold(g.key) == folded }) {
+		if f.Type.Kind() == reflect.Struct && slices.ContainsFunc(fieldsOf(f.Type), func(g keyedField) bool { return g.folded == folded }) {
 			return keyedField{}, fmt.Errorf("unknown key here; did you mean to indent it under %q?", f.key)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -64,7 +65,7 @@ func (b banner) describeStore(w io.Writer) error {
 		if n.FromStore {
 			fmt.Fprintf(w, "The users of %s are from the store. Samples, users, folders and generate fill only a new one.\n", n.Host())
 		}
-		unused = slices.DeleteFunc(unused, func(host string) bool { return n.Database != nil && strings.EqualFold(host, n.Host()) })
+		unused = slices.DeleteFunc(unused, func(host string) bool { return n.Database != nil && identity.Same(host, n.Host()) })
 	}
 	for _, host := range unused {
 		fmt.Fprintf(w, "The store also has the users of %s. They are kept, and served when a database has that host.\n", host)

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"strings"
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -24,7 +24,7 @@ type Database struct {
 
 // Database returns the part for an Origin-Host, whether or not it has been created.
 func (s *Store) Database(host string) *Database {
-	host = strings.ToLower(host)
+	host = string(identity.KeyOf(host))
 	return &Database{s, host, bucketOf(host)}
 }
 

@@ -39,7 +39,7 @@ var (
 	errNewer    = errors.New("written by a newer release of userdbsim")
 )
 
-// catalog lists the databases, by host in lower case. A bucket that it does not
+// catalog lists the databases, by host in lower case and without a final dot. A bucket that it does not
 // list was being filled when its process ended.
 type catalog map[string]summary
 
