@@ -3,7 +3,6 @@
 package main
 
 import (
-	"io"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -57,7 +56,7 @@ func TestWatchEndsThoughNobodyReadsItsTrace(t *testing.T) {
 	}
 	defer unread.Close()
 	defer trace.Close()
-	go func() { _, _ = io.WriteString(trace, string(make([]byte, 1<<20))) }() // it fills the pipe, and ends when that closes
+	go func() { _, _ = trace.Write(make([]byte, 1<<20)) }() // it fills the pipe, and ends when that closes
 	p := r.mcctl("watch", "--trace", "--verbose", alice.ID)
 	p.Stderr = trace
 	p.Start().Await("loaded")

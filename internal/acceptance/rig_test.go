@@ -172,8 +172,6 @@ func (r *relay) Read(p []byte) (int, error) {
 // condition chooses messages.
 type condition func(*message) bool
 
-func always(*message) bool { return true }
-
 func command(c wire.Command) condition { return func(m *message) bool { return m.Command == c } }
 
 func having(c code) condition { return func(m *message) bool { return m.avps.has(c) } }

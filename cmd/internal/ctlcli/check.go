@@ -99,6 +99,9 @@ func (c *checker) prepare(cmd *cobra.Command, cfg *config, args []string) error 
 		DestinationHost: cfg.DestinationHost, DestinationRealm: cfg.DestinationRealm,
 		Users: users, Write: c.write, Timeout: cfg.RequestTimeout,
 	}
+	if cfg.reader.Origin("request-timeout") == "" && cfg.reader.Origin("timeout") != "" {
+		c.run.Timeout = cfg.Timeout // a check makes one attempt, so the two mean the same
+	}
 	if own, ok := cfg.Services[cfg.Service]; ok {
 		c.run.DestinationHost, c.run.DestinationRealm = own.Host, cmp.Or(own.Realm, cfg.DestinationRealm)
 	}
