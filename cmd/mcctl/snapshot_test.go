@@ -8,12 +8,11 @@ import (
 	"testing"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/clitest"
-	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
-// snapshot returns the file of a server that has read Alice, and Bob with two profiles.
+// snapshot returns the file of a server that has read every user, and Bob with two profiles.
 func (r rig) snapshot() string {
 	r.t.Helper()
 	r.put(bob, 1, inGroup(bob, 1))
@@ -26,7 +25,7 @@ func (r rig) snapshot() string {
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	for _, u := range []mc.User{alice, bob} {
+	for _, u := range r.Users() {
 		if _, err := server.Get(r.t.Context(), u); err != nil {
 			r.t.Error(err)
 		}
@@ -126,4 +125,19 @@ func TestWatchFromASnapshotKeepsToItsIDsAndMakesNoCopy(t *testing.T) {
 	if slices.ContainsFunc(r.Requests(), func(q userdbsim.Request) bool { return q.User == bob }) {
 		t.Error("Bob was asked for")
 	}
+}
+
+func TestWatchFromASnapshotMissesNoChangeWhileItLoads(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	ids, _ := r.roster(300)
+	file := r.snapshot()
+	for _, u := range r.Users() {
+		r.put(u, 1, inGroup(u, 2))
+	}
+	p := r.mcctl("watch", "--snapshot-file", file).Start()
+	for _, id := range ids {
+		p.Await(id + ": changed")
+	}
+	p.Signal(os.Interrupt).Exits(0)
+	r.hasNoSubscription()
 }

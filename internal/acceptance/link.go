@@ -127,7 +127,7 @@ func (l *link) exchange(ctx context.Context, request wire.Message, edits ...edit
 	l.pending[request.HopByHop] = p
 	l.mu.Unlock()
 
-	wait, late := l.session.cfg.Timeout, fmt.Errorf("no answer within %v", l.session.cfg.Timeout)
+	wait, late := l.session.cfg.Timeout, fmt.Errorf("no answer came within %v", l.session.cfg.Timeout)
 	if end, ok := ctx.Deadline(); ok && time.Until(end) < wait {
 		wait, late = time.Until(end), stopped{errOutOfTime}
 	}

@@ -77,8 +77,11 @@ func (s *session) connect() error {
 	}
 	if err != nil {
 		s.hangUp()
+		return err
 	}
-	return err
+	// Erlang/OTP drops a request that comes in the instant after its answer.
+	s.pause(100 * time.Millisecond)
+	return nil
 }
 
 func (s *session) hangUp() {

@@ -189,6 +189,8 @@ func (c *checker) printEnd(report *acceptance.Report) {
 		fmt.Fprint(c.out, "\n\nClient settings that this database needs, as fields of mcclient.Config:\n")
 	case report.Database == "":
 		fmt.Fprint(c.out, "\n\nNo pull succeeded, so the client settings that this database needs are not known.\n")
+	case report.Count(acceptance.Failed) > 0:
+		fmt.Fprint(c.out, "\n\nClient settings that this database needs: none were found, but a failed check can hide one.\n")
 	default:
 		fmt.Fprint(c.out, "\n\nClient settings that this database needs: none were found; the defaults suit it.\n")
 	}

@@ -49,7 +49,7 @@ func TestEveryFieldOfTheClientsConfigIsMappedOrCodeOnly(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			cfg.Config.SnapshotFile = string(cfg.SnapshotFile) // watch gives the client a copy
+			cfg.Config.SnapshotFile = string(cfg.SnapshotFile) // mcctl reads the file itself
 			checkAllSet(t, reflect.ValueOf(cfg.Config), "")
 		})
 	}

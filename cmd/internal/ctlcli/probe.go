@@ -35,16 +35,23 @@ func transportOptions(cfg mcclient.Config) transport.Options {
 	return transport.Options{LocalAddrs: cfg.Link.LocalAddrs, DSCP: cfg.Link.DSCP, SCTP: transport.SCTPOptions(cfg.Link.SCTP)}
 }
 
+// socketDialer connects as a client would without a Dial, for a Dial that wraps it.
+func socketDialer(cfg mcclient.Config) transport.DialFunc {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		// An entry of Hosts is the one place where the dialler takes an address in this form.
+		dialer := transport.Dialer{Options: transportOptions(cfg), Hosts: map[string]string{"peer": address}}
+		return dialer.Connect(ctx, transport.Target{Network: network, Host: "peer"})
+	}
+}
+
 // attach returns cfg for one peer, with the probe's hooks in it.
 func (p *probe) attach(cfg mcclient.Config, peer resolve.URI) mcclient.Config {
 	cfg.Peers = []string{peer.String()}
 	cfg.Tap = mctap.Multi(cfg.Tap, p)
-	options := transportOptions(cfg)
+	dial := socketDialer(cfg)
 	cfg.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
-		// An entry of Hosts is the one place where the dialler takes an address in this form.
-		dialer := transport.Dialer{Options: options, Hosts: map[string]string{"peer": address}}
 		began := time.Now()
-		conn, err := dialer.Connect(ctx, transport.Target{Network: network, Host: "peer"})
+		conn, err := dial(ctx, network, address)
 		if err == nil {
 			took := time.Since(began).Round(10 * time.Microsecond)
 			p.note(func(s *progress) {

@@ -3,10 +3,10 @@ package ctlcli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
-	"os"
-	"path/filepath"
+	"net"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -18,27 +18,44 @@ import (
 // start returns a watch's client and its changes. With a snapshot, the client begins
 // with the users from there. It never gets the file itself, on which a server may depend.
 func (w *watcher) start(ctx context.Context) (*mcclient.Client, iter.Seq[mcclient.Change], error) {
-	clientConfig := w.cfg.Config
+	clientConfig, watching := w.cfg.Config, make(chan struct{})
 	if w.cfg.SnapshotFile != "" {
-		dir, err := os.MkdirTemp("", "mcctl")
-		if err != nil {
-			return nil, nil, err
-		}
-		defer os.RemoveAll(dir) // the client has read it by then
-		clientConfig.SnapshotFile = filepath.Join(dir, "snapshot")
-		f, err := os.OpenFile(clientConfig.SnapshotFile, os.O_WRONLY|os.O_CREATE, 0o600)
-		if err != nil {
-			return nil, nil, err
-		}
-		if err := errors.Join(w.writeChosenUsers(f), f.Close()); err != nil {
-			return nil, nil, w.cfg.reader.Errorf("snapshot-file", "%w", err)
+		// A user who was pulled before the watch began would have changed unseen.
+		dial := socketDialer(clientConfig)
+		clientConfig.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+			select {
+			case <-watching:
+				return dial(ctx, network, address)
+			case <-ctx.Done():
+				return nil, ctx.Err()
+			}
 		}
 	}
 	c, err := w.cfg.newClient(clientConfig)
 	if err != nil {
 		return nil, nil, err
 	}
+	if w.cfg.SnapshotFile != "" {
+		if err := w.loadSnapshot(ctx, c); err != nil {
+			return nil, nil, errors.Join(err, c.Close())
+		}
+	}
+	defer close(watching)
 	return c, c.Watch(ctx), nil
+}
+
+func (w *watcher) loadSnapshot(ctx context.Context, c *mcclient.Client) error {
+	from, to := io.Pipe()
+	defer from.Close()
+	go func() { to.CloseWithError(w.writeChosenUsers(to)) }()
+	defer context.AfterFunc(ctx, func() { to.CloseWithError(ctx.Err()) })()
+	err := c.ReadSnapshot(from)
+	if ctx.Err() != nil {
+		return fmt.Errorf("interrupted: %w", ctx.Err())
+	} else if err != nil {
+		return w.cfg.reader.Errorf("snapshot-file", "%w", err)
+	}
+	return nil
 }
 
 // writeChosenUsers writes a snapshot of the users who were named, or of all if none were.
