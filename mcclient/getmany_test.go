@@ -28,8 +28,8 @@ func TestGetManyGivesHitsAtOnceAndMissesAsTheyArrive(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		r.current(alice)
 		slow, nobody := r.groupOf(1)[0], mc.User{Service: mc.MCPTT, ID: "sip:nobody@example.org"}
-		for u, delay := range map[mc.User]time.Duration{bob: 10, nobody: 20, slow: 300} {
-			r.inject(userdbsim.Fault{User: u, Answer: true, Delay: delay * time.Millisecond})
+		for u, ms := range map[mc.User]int{bob: 10, nobody: 20, slow: 300} {
+			r.inject(userdbsim.Fault{User: u, Answer: true, Delay: time.Duration(ms) * time.Millisecond})
 		}
 		var order []mc.User
 		start := time.Now()

@@ -116,16 +116,16 @@ func (r *registration) current(now time.Time) bindings {
 
 // updated returns the bindings as a REGISTER leaves them. It reports false if the
 // request is older than the last one for any binding that it would change.
-func (old bindings) updated(req *sip.Request, now time.Time) (next bindings, inOrder bool) {
-	next = maps.Clone(old)
+func (all bindings) updated(req *sip.Request, now time.Time) (next bindings, inOrder bool) {
+	next = maps.Clone(all)
 	callID, cseq := req.CallID().Value(), req.CSeq().SeqNo
 	for _, contact := range contactsOf(req) {
 		keys := []string{contactKey(contact.Address)}
 		if isWildcard(contact) {
-			keys = slices.Collect(maps.Keys(old))
+			keys = slices.Collect(maps.Keys(all))
 		}
 		for _, key := range keys {
-			if b, bound := old[key]; bound && b.callID == callID && b.cseq >= cseq {
+			if b, bound := all[key]; bound && b.callID == callID && b.cseq >= cseq {
 				return nil, false
 			}
 			if life := lifetime(req, contact); life == 0 {

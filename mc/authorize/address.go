@@ -66,22 +66,22 @@ func withoutParameters(uri string) string {
 	return uri
 }
 
-// forAddress returns the verdict that decide gives for the ID in an address. No
+// forAddress returns the objection that decide has to the ID in an address. No
 // check of a Document passes what is not a URI, so only a refusal needs to ask that.
-func forAddress(address string, decide func(id string) Verdict) Verdict {
+func forAddress(address string, decide func(id string) objection) objection {
 	uri := uriOf(address)
 	bare := withoutParameters(uri)
-	v := decide(bare)
-	if v.Allowed {
-		return v
+	o := decide(bare)
+	if !o.stands() {
+		return o
 	}
 	if _, err := mc.NormalizeID(bare); err != nil {
 		return forbid(BadAddress, noWarning)
 	}
 	if len(bare) < len(uri) { // the profile may list the URI with its parameters
-		if exact := decide(uri); exact.Allowed {
+		if exact := decide(uri); !exact.stands() {
 			return exact
 		}
 	}
-	return v
+	return o
 }

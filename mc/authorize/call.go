@@ -47,40 +47,43 @@ const (
 //
 // If the call is allowed but its alert is not, the verdict allows the call, and
 // has status 200, warning 149 and the alert's reason.
-func Outgoing(doc *userprofile.Document, c Call) Verdict {
+func Outgoing(doc *userprofile.Document, c Call) (v Verdict) {
+	outgoing(doc, &c).fill(&v)
+	if v.Allowed && c.Alert {
+		if v = Alert(doc, c); !v.Allowed {
+			v.Allowed, v.Status, v.Warning = true, statusOK, warningAlertPending
+		}
+	}
+	return v
+}
+
+func outgoing(doc *userprofile.Document, c *Call) objection {
 	if reason := unusable(doc); reason != 0 {
 		return forbid(reason, noWarning)
 	}
-	v := forAddress(c.To, func(to string) Verdict {
+	return forAddress(c.To, func(to string) objection {
 		switch {
 		case doc.Service() == mc.MCData && !doc.Allows(userprofile.AllowTransmitData):
 			return mayNotTransmit(c.Session)
 		case c.Group:
-			return groupCall(doc, &c, to)
+			return groupCall(doc, c, to)
 		case doc.Service() == mc.MCData:
-			return oneToOneData(doc, &c, to)
+			return oneToOneData(doc, c, to)
 		}
-		return privateCall(doc, &c, to)
+		return privateCall(doc, c, to)
 	})
-	if v.Allowed && c.Alert {
-		if alert := Alert(doc, c); !alert.Allowed {
-			alert.Allowed, alert.Status, alert.Warning = true, statusOK, warningAlertPending
-			return alert
-		}
-	}
-	return v
 }
 
-func mayNotTransmit(session bool) Verdict {
-	v := lacks(userprofile.AllowTransmitData)
+func mayNotTransmit(session bool) objection {
+	o := lacks(userprofile.AllowTransmitData)
 	if session {
-		v.Warning = warningNoDataSession
+		o.warning = warningNoDataSession
 	}
-	return v
+	return o
 }
 
 // groupCall follows TS 24.379 10.1.1.3.1.1.
-func groupCall(doc *userprofile.Document, c *Call, group string) Verdict {
+func groupCall(doc *userprofile.Document, c *Call, group string) objection {
 	switch {
 	case c.Emergency:
 		return urgent(doc, userprofile.AllowEmergencyGroupCall, userprofile.EmergencyGroupCall, group)
@@ -94,25 +97,25 @@ func groupCall(doc *userprofile.Document, c *Call, group string) Verdict {
 
 // membership gives no warning. Warnings 116 and 120 are for the server that has
 // the group's document.
-func membership(doc *userprofile.Document, group string) Verdict {
+func membership(doc *userprofile.Document, group string) objection {
 	if !doc.IsMember(group) {
 		return forbid(NotMember, noWarning)
 	}
-	return allow()
+	return none()
 }
 
 // privateCall follows TS 24.379 11.1.1.3.1.1, whose order decides the warning.
-func privateCall(doc *userprofile.Document, c *Call, callee string) Verdict {
-	v := mayReach(doc, c, callee)
+func privateCall(doc *userprofile.Document, c *Call, callee string) objection {
+	o := mayReach(doc, c, callee)
 	switch {
-	case !v.Allowed && v.Reason != NotContact:
-		return v
+	case o.stands() && o.reason != NotContact:
+		return o
 	case c.AnswerMode == Automatic && !doc.Allows(userprofile.AllowAutomaticCommencement):
 		return lacks(userprofile.AllowAutomaticCommencement)
 	case c.AnswerMode == Manual && !doc.Allows(userprofile.AllowManualCommencement):
 		return lacks(userprofile.AllowManualCommencement)
-	case !v.Allowed:
-		return v
+	case o.stands():
+		return o
 	case c.ForceAutoAnswer && !doc.Allows(userprofile.AllowForceAutoAnswer):
 		return lacks(userprofile.AllowForceAutoAnswer)
 	}
@@ -120,17 +123,17 @@ func privateCall(doc *userprofile.Document, c *Call, callee string) Verdict {
 }
 
 // oneToOneData follows TS 24.282 11.1.
-func oneToOneData(doc *userprofile.Document, c *Call, recipient string) Verdict {
+func oneToOneData(doc *userprofile.Document, c *Call, recipient string) objection {
 	if most, ok := doc.Limit(userprofile.MaxOneToOneData); ok && c.Bytes > most {
 		return forbid(TooLarge, warningDataTooLarge)
 	}
-	if v := mayReach(doc, c, recipient); !v.Allowed {
-		return v
+	if o := mayReach(doc, c, recipient); o.stands() {
+		return o
 	}
 	return aliases(c.FromAlias, c.ToAlias, doc.AliasMayCall)
 }
 
-func mayReach(doc *userprofile.Document, c *Call, callee string) Verdict {
+func mayReach(doc *userprofile.Document, c *Call, callee string) objection {
 	if c.Emergency {
 		return urgent(doc, userprofile.AllowEmergencyPrivateCall, userprofile.EmergencyPrivateCall, callee)
 	}
@@ -138,14 +141,14 @@ func mayReach(doc *userprofile.Document, c *Call, callee string) Verdict {
 }
 
 // contact gives [userprofile.Document.MayCall] its reason.
-func contact(doc *userprofile.Document, callee string) Verdict {
-	needed, warning := userprofile.AllowPrivateCall, warningNotContact
+func contact(doc *userprofile.Document, callee string) objection {
+	needed, warning := userprofile.AllowPrivateCall, uint16(warningNotContact)
 	if doc.Service() == mc.MCData {
 		needed, warning = userprofile.AllowTransmitData, warningNotDataContact
 	}
 	switch {
 	case doc.MayCall(callee):
-		return allow()
+		return none()
 	case !doc.Allows(needed):
 		return lacks(needed)
 	}
@@ -153,13 +156,13 @@ func contact(doc *userprofile.Document, callee string) Verdict {
 }
 
 // urgent decides an emergency, an imminent peril or an alert (TS 24.379 6.3.3.1.13).
-func urgent(doc *userprofile.Document, needed userprofile.Permission, t userprofile.Target, to string) Verdict {
+func urgent(doc *userprofile.Document, needed userprofile.Permission, t userprofile.Target, to string) objection {
 	if !doc.Allows(needed) {
 		return lacks(needed)
 	}
 	switch match := doc.MatchTarget(t, to); {
 	case match == userprofile.True:
-		return allow()
+		return none()
 	case match == userprofile.False:
 		return forbid(WrongTarget, noWarning)
 	case t == userprofile.EmergencyPrivateCall || t == userprofile.PrivateAlert:
@@ -168,9 +171,9 @@ func urgent(doc *userprofile.Document, needed userprofile.Permission, t userprof
 	return membership(doc, to)
 }
 
-func aliases(own, other string, admits func(own, other string) bool) Verdict {
+func aliases(own, other string, admits func(own, other string) bool) objection {
 	if own == "" || other == "" {
-		return allow()
+		return none()
 	}
 	own, badOwn := ID(own)
 	other, badOther := ID(other)
@@ -180,21 +183,26 @@ func aliases(own, other string, admits func(own, other string) bool) Verdict {
 	case !admits(own, other):
 		return forbid(AliasNotAllowed, noWarning)
 	}
-	return allow()
+	return none()
 }
 
 // Incoming decides a call from the callee's profile (TS 24.379 11.1.1.3.2). For a
 // group call, only the limit on group calls applies, and never to an emergency.
-func Incoming(doc *userprofile.Document, c Call) Verdict {
+func Incoming(doc *userprofile.Document, c Call) (v Verdict) {
+	incoming(doc, &c).fill(&v)
+	return v
+}
+
+func incoming(doc *userprofile.Document, c *Call) objection {
 	switch reason := unusable(doc); {
 	case reason != 0:
 		return forbid(reason, noWarning)
 	case c.Group && !c.Emergency && atLimit(doc, userprofile.MaxGroupCalls, c.GroupCalls):
 		return busy(TooManyCalls, warningTooManyCalls)
 	case c.Group:
-		return allow()
+		return none()
 	}
-	return forAddress(c.From, func(caller string) Verdict {
+	return forAddress(c.From, func(caller string) objection {
 		switch {
 		case doc.MayBeCalledBy(caller):
 			return aliases(c.ToAlias, c.FromAlias, doc.AliasMayBeCalledBy)

@@ -21,21 +21,21 @@ func FirstToAnswer(doc *userprofile.Document, callees []string) ([]string, Verdi
 		callees = slices.DeleteFunc(slices.Clone(callees), refused)
 	}
 	if len(callees) == 0 {
-		return nil, forbid(NotContact, warningNoCalleeLeft)
+		return nil, forbid(NotContact, warningNoCalleeLeft).verdict()
 	}
-	return callees, allow()
+	return callees, none().verdict()
 }
 
 // Alert decides an emergency alert that comes without a call. It reads c.To and c.Group.
 func Alert(doc *userprofile.Document, c Call) Verdict {
 	if reason := unusable(doc); reason != 0 {
-		return forbid(reason, noWarning)
+		return forbid(reason, noWarning).verdict()
 	}
 	target := userprofile.PrivateAlert
 	if c.Group {
 		target = userprofile.GroupAlert
 	}
-	v := forAddress(c.To, func(to string) Verdict { return urgent(doc, userprofile.AllowActivateEmergencyAlert, target, to) })
+	v := forAddress(c.To, func(to string) objection { return urgent(doc, userprofile.AllowActivateEmergencyAlert, target, to) }).verdict()
 	v.Warning = noWarning // those of the contact list are for calls
 	return v
 }
@@ -44,14 +44,14 @@ func Alert(doc *userprofile.Document, c Call) Verdict {
 // other groups to which the user is affiliated.
 func Affiliation(doc *userprofile.Document, group string, affiliations int) Verdict {
 	if reason := unusable(doc); reason != 0 {
-		return forbid(reason, noWarning)
+		return forbid(reason, noWarning).verdict()
 	}
-	return forAddress(group, func(id string) Verdict {
+	return forAddress(group, func(id string) objection {
 		if atLimit(doc, userprofile.MaxAffiliations, affiliations) {
 			return forbid(TooManyAffiliations, noWarning)
 		}
 		return membership(doc, id)
-	})
+	}).verdict()
 }
 
 // Service decides service authorisation (TS 24.379 7.3.3), given the number of the
@@ -60,15 +60,15 @@ func Affiliation(doc *userprofile.Document, group string, affiliations int) Verd
 func Service(doc *userprofile.Document, authorizations int) Verdict {
 	switch reason := unusable(doc); {
 	case reason != 0:
-		return forbid(reason, noWarning)
+		return forbid(reason, noWarning).verdict()
 	case !atLimit(doc, userprofile.MaxAuthorizations, authorizations):
-		return allow()
+		return none().verdict()
 	case doc.Service() == mc.MCVideo:
-		return busy(TooManyAuthorizations, warningMCVideoAuthorizations)
+		return busy(TooManyAuthorizations, warningMCVideoAuthorizations).verdict()
 	case doc.Service() == mc.MCData:
-		return busy(TooManyAuthorizations, warningMCDataAuthorizations)
+		return busy(TooManyAuthorizations, warningMCDataAuthorizations).verdict()
 	}
-	return busy(TooManyAuthorizations, warningMCPTTAuthorizations)
+	return busy(TooManyAuthorizations, warningMCPTTAuthorizations).verdict()
 }
 
 // Action decides a request that needs only one permission, such as cancelling an
@@ -79,13 +79,13 @@ func Service(doc *userprofile.Document, authorizations int) Verdict {
 func Action(doc *userprofile.Document, p userprofile.Permission) Verdict {
 	switch reason := unusable(doc); {
 	case reason != 0:
-		return forbid(reason, noWarning)
+		return forbid(reason, noWarning).verdict()
 	case grants(doc, p):
-		return allow()
+		return none().verdict()
 	case p == userprofile.AllowCancelEmergencyAlert:
 		return Verdict{Reason: NotPermitted, Permission: p, Status: statusOK, Warning: warningAlertPending}
 	}
-	return lacks(p)
+	return lacks(p).verdict()
 }
 
 // grants is Allows, except that a user takes private calls unless the profile says no.

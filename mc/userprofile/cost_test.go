@@ -124,8 +124,8 @@ func BenchmarkParse(b *testing.B) {
 	}
 	run("typical", fixture(b, "mcptt"))
 	for name, shape := range shapes {
-		run(name+"=500", shape(500))
-		run(name+"=5000", shape(5000))
+		run(name+"=1500", shape(1500))
+		run(name+"=7500", shape(7500))
 	}
 }
 

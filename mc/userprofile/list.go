@@ -44,7 +44,9 @@ var hashSeed = maphash.MakeSeed()
 func appendList(dst []byte, entries []keyed) []byte {
 	start, slots := len(dst), len(entries)+len(entries)/2+1
 	dst = binary.LittleEndian.AppendUint32(dst, uint32(slots))
-	dst = append(dst, make([]byte, slots*slotBytes)...)
+	for range slots {
+		dst = binary.LittleEndian.AppendUint32(dst, 0)
+	}
 	model := ""
 	for i := range entries {
 		e := &entries[i]

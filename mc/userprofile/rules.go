@@ -36,11 +36,12 @@ func (r *reader) readRules(d *Document) {
 				d.permissions.put(i, max(d.permissions.get(i), s))
 			}
 		}
-		if !applies {
+		switch {
+		case !applies:
 			d.ensureExtras().ignoredRules++
-		} else if later == nil {
+		case later == nil:
 			later = a.later
-		} else {
+		default:
 			for p, s := range a.later {
 				later[p] = max(later[p], s)
 			}
