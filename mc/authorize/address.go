@@ -69,19 +69,25 @@ func withoutParameters(uri string) string {
 // forAddress returns the objection that decide has to the ID in an address. No
 // check of a Document passes what is not a URI, so only a refusal needs to ask that.
 func forAddress(address string, decide func(id string) objection) objection {
+	// Most addresses are bare URIs, and most requests are allowed.
+	var o objection
+	if strings.HasPrefix(address, "sip:") && strings.IndexByte(address, ';') < 0 {
+		if o = decide(address); !o.stands() {
+			return o
+		}
+	}
 	uri := uriOf(address)
 	bare := withoutParameters(uri)
-	o := decide(bare)
-	if !o.stands() {
-		return o
+	if !o.stands() || bare != address {
+		if o = decide(bare); !o.stands() {
+			return o
+		}
 	}
 	if _, err := mc.NormalizeID(bare); err != nil {
 		return forbid(BadAddress, noWarning)
 	}
-	if len(bare) < len(uri) { // the profile may list the URI with its parameters
-		if exact := decide(uri); !exact.stands() {
-			return exact
-		}
+	if bare != uri && !decide(uri).stands() { // the profile lists the URI with its parameters
+		return none()
 	}
 	return o
 }

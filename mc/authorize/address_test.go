@@ -17,7 +17,7 @@ func TestAddressIsReadAsSIPWritesIt(t *testing.T) {
 	for want, addresses := range map[authorize.Reason][]string{
 		0: {
 			harbour, " " + harbour + "\r\n", "<" + harbour + ">", "Harbour crew <" + harbour + ">;tag=1", "SIP:harbour@Example.ORG",
-			harbour + ";transport=tcp", "<" + harbour + ";lr?subject=a>", `"a \" <sip:x@y>: b"<` + harbour + `> ;+sip.instance="<urn:a>"`,
+			harbour + "?subject=a", harbour + " ", harbour + ";transport=tcp", "<" + harbour + ";lr?subject=a>", `"a \" <sip:x@y>: b"<` + harbour + `> ;+sip.instance="<urn:a>"`,
 			harbour + `;+sip.instance="<urn:a>"`, "sip:+1;a=b@x;lr", "<sip:+2@x;user=phone>", "<tel:+(3)>;tag=1",
 		},
 		authorize.NotMember: {`"<` + harbour + `>" <` + other + ">", harbour + ":5060", "sips:harbour@example.org", "sip:+1@x", "tel:+3;ext=1"},

@@ -117,10 +117,9 @@ func appendText(dst []byte, text string) []byte {
 
 // cutText splits stored bytes after the text that they start with.
 func cutText(s string) (text, rest string) {
-	length, i := 0, 0
-	for more := true; more; i++ {
+	length, i := int(s[0]&0x7f), 1
+	for ; s[i-1] >= 0x80; i++ {
 		length |= int(s[i]&0x7f) << (7 * i)
-		more = s[i] >= 0x80
 	}
 	return s[i : i+length], s[i+length:]
 }
