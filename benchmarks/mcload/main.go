@@ -6,7 +6,7 @@
 //
 // It exits with 0 after a whole run; with 1 if the run fails, is interrupted, or
 // leaves subscriptions behind; with 2 on bad usage; and with 3 if a figure is over
-// a limit of -max-loss or -max-latency. See docs/load.md.
+// a limit of -max-loss or -max-latency. See docs/performance.md.
 package main
 
 import (

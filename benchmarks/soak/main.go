@@ -7,7 +7,7 @@
 //	go run -race ./benchmarks/soak -duration 3m -users 6000 -revalidate 30s -fault-every 1.5s
 //
 // It exits with 1 if a check fails or the run is interrupted, and with 2 on bad
-// usage. See docs/load.md.
+// usage. See docs/testing.md.
 package main
 
 import (

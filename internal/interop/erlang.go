@@ -1,5 +1,5 @@
 // Package interop runs other people's Diameter stacks, as peers for tests and
-// benchmarks. See docs/interop.md.
+// benchmarks. See docs/testing.md.
 package interop
 
 import (

@@ -1,5 +1,5 @@
 // Package snapshot reads and writes snapshots of the cache, and looks after the
-// file that holds one. The format is described in docs/warm-start.md.
+// file that holds one. The format is described in docs/operations.md.
 //
 // A [Reader] and a [Writer] work on any stream, and hold one user at a time in
 // memory. A [File] is the right to replace the snapshot at a path.
