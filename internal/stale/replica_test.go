@@ -1,0 +1,199 @@
+package stale
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+// failOver moves alice to the replica. The primary then works again, and still has
+// her subscription.
+func (w *world) failOver(primary, replica *userdbsim.Database) {
+	w.Helper()
+	if w.access == proxied {
+		primary.Down()
+		w.askAgain(alice, alice)
+		w.must(primary.Up())
+	} else {
+		// The link stays up: the client need not reopen a link that a redirect gave it.
+		remove := w.inject(primary, userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToDeliver})
+		w.askAgain(alice, alice)
+		remove()
+	}
+	time.Sleep(10 * time.Second)
+	if replica.Subscribers(alice) == nil {
+		w.Fatal("the replica was never asked")
+	}
+}
+
+func TestPrimarysRevocationOutranksAReplicaThatLags(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.failOver(primary, replica)
+		w.put(primary, alice, revoked)
+		w.wantAccepted(primary)
+		w.wantRevokedOrStale(alice, 2*time.Hour)
+		w.wantTrusted(revoked, alice)
+	})
+}
+
+func TestRevocationOutlivesThePrimaryThatNotifiedIt(t *testing.T) {
+	for name, failedOver := range map[string]bool{"before the failover": false, "after the failover": true} {
+		t.Run(name, func(t *testing.T) {
+			everyWay(t, func(w *world) {
+				primary, replica := w.database("db1", alice), w.database("db2", alice)
+				w.connect(primary, replica)
+				w.load(alice)
+				if failedOver {
+					w.failOver(primary, replica)
+				}
+				w.inject(primary, userdbsim.Fault{Command: userdbsim.Pull, Drop: true})
+				w.put(primary, alice, revoked)
+				w.wantAccepted(primary)
+				primary.Down()
+				w.askAgain(alice)
+				w.wantRevokedOrStale(alice, 10*time.Minute)
+
+				w.put(replica, alice, revoked) // it has caught up
+				time.Sleep(2 * time.Minute)
+				w.wantTrusted(revoked, alice)
+			})
+		})
+	}
+}
+
+func TestFailoverToASoundReplicaEndsTheDoubt(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.put(replica, alice, revoked)
+		w.put(primary, alice, revoked)
+		primary.Down()
+		w.askAgain(alice)
+		time.Sleep(10 * time.Second)
+		w.wantTrusted(revoked, alice)
+	})
+}
+
+// Three users are too few for the brake on mass removal.
+func TestEmptyStandbyRemovesNobody(t *testing.T) {
+	for _, users := range [][]mc.User{members(3), members(30)} {
+		t.Run(fmt.Sprint(len(users), " users"), func(t *testing.T) {
+			everyWay(t, func(w *world) {
+				primary := w.database("db1", users...)
+				w.useSnapshot()
+				w.connect(primary, w.database("db2"))
+				w.load(users...)
+				primary.Down()
+				w.askAgain(users...)
+				for range 2 {
+					time.Sleep(2 * time.Minute)
+					w.wantKept(users...)
+					if view, err := w.client.Get(w.Context(), users[0]); err != nil || !view.Stale() {
+						w.Fatalf("an ordinary call read %v, error %v; want it stale", view, err)
+					}
+					w.restart()
+				}
+				time.Sleep(time.Minute)
+				w.wantKept(users...)
+
+				w.must(primary.Up())
+				time.Sleep(2 * time.Minute)
+				w.wantTrusted(allowed, users...)
+			})
+		})
+	}
+}
+
+func TestWarmStartGoesWhereTodaysSettingsSay(t *testing.T) {
+	const oldHost, newHost = "old." + ourRealm, "new." + ourRealm
+	for name, c := range map[string]struct {
+		newRealm string
+		accesses []access
+		move     func(w *world, to *userdbsim.Database)
+	}{
+		"DestinationHost": {ourRealm, []access{direct, proxied}, func(w *world, _ *userdbsim.Database) { w.cfg.DestinationHost = newHost }},
+		"Services": {ourRealm, []access{direct, proxied}, func(w *world, _ *userdbsim.Database) {
+			w.cfg.Services = map[mc.Service]mcclient.Destination{mc.MCPTT: {Host: newHost}}
+		}},
+		"DestinationRealm": {north, []access{direct}, func(w *world, _ *userdbsim.Database) {
+			w.cfg.DestinationHost, w.cfg.DestinationRealm = "", north
+		}},
+		"RealmFor": {north, []access{direct}, func(w *world, _ *userdbsim.Database) {
+			w.cfg.DestinationHost, w.cfg.RealmFor = "", func(mc.User) string { return north }
+		}},
+		"the agent's routes": {ourRealm, []access{proxied, redirected}, func(w *world, to *userdbsim.Database) {
+			w.cfg.DestinationHost = ""
+			w.must(w.agent.SetRoutes([]userdbsim.Route{{To: []string{to.URI()}}}))
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			everyWay(t, func(w *world) {
+				old, next := w.database("old", alice), w.databaseWith(userdbsim.Config{Host: newHost, Realm: c.newRealm})
+				w.put(next, alice, revoked) // with the same number, as after a migration
+				w.useSnapshot()
+				w.cfg.DestinationHost = oldHost
+				w.connect(old, next)
+				w.load(alice)
+				c.move(w, next)
+				w.restart()
+				w.wantRevokedOrStale(alice, 10*time.Second)
+				w.wantTrusted(revoked, alice)
+			}, c.accesses...)
+		})
+	}
+}
+
+// The old database still has the subscription, and its numbers may run ahead.
+func TestFormerDatabasesNotificationDoesNotWinTheUserBack(t *testing.T) {
+	everyWay(t, func(w *world) {
+		old, next := w.database("old", alice), w.database("new")
+		w.put(next, alice, revoked)
+		w.useSnapshot()
+		w.cfg.DestinationHost = old.Host()
+		w.connect(old, next)
+		w.load(alice)
+		w.cfg.DestinationHost = next.Host()
+		w.restart()
+		w.load(alice)
+		w.put(old, alice, allowed)
+		w.wantRevokedOrStale(alice, 2*time.Minute)
+		w.wantTrusted(revoked, alice)
+	}, direct, proxied)
+}
+
+// No setting names this realm, so only the snapshot knows where the user is.
+func TestWarmStartKeepsTheRealmThatACallChose(t *testing.T) {
+	once(t, func(w *world) {
+		w.useSnapshot()
+		w.connect(w.database("db1"), w.databaseWith(userdbsim.Config{Realm: north}, alice))
+		_, err := w.client.Get(mcclient.WithRealm(w.Context(), north), alice)
+		w.must(err)
+		w.restart()
+		time.Sleep(10 * time.Second)
+		w.wantTrusted(allowed, alice)
+	})
+}
+
+func TestLinkLossKeepsTheUsersForTheOutage(t *testing.T) {
+	everyWay(t, func(w *world) {
+		db := w.database("db1", alice, bob)
+		w.useSnapshot()
+		w.connect(db)
+		w.load(alice, bob)
+		if db.Down(); w.agent != nil {
+			w.agent.Down()
+		}
+		time.Sleep(2 * time.Hour) // past UnsubscribedTTL too
+		w.wantKept(alice, bob)
+		w.restart()
+		w.wantKept(alice, bob)
+	})
+}
