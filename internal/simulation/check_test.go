@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -17,7 +18,8 @@ type violation struct {
 	text  string
 }
 
-// checker judges a journal by the promise in package cache's doc.
+// checker judges a journal by two promises: a read is current or says that it may
+// not be, and no user is lost.
 type checker struct {
 	*schedule
 	*journal
@@ -31,12 +33,14 @@ func check(s *schedule, j *journal) []violation {
 		k.checkAvailable(c)
 		if r, ok := k.read(c); ok {
 			k.checkCurrent(r)
+			k.checkNotified(r)
 			reads[c.user] = append(reads[c.user], r)
 		}
 	}
 	for user := range users {
 		k.checkOrder(reads[user])
 		k.checkWatcher(user)
+		k.checkKept(user)
 		k.checkCost(user)
 	}
 	return k.violations
@@ -67,12 +71,12 @@ func (k *checker) read(c *call) (r reading, ok bool) {
 	}
 	r.call = c
 	for _, p := range c.profiles {
-		v := k.documents[p.XML]
-		id := k.origins[v].dataID
+		v := k.versions[p.XML]
+		id := k.documents[v].dataID
 		genuine := slices.ContainsFunc(k.edits[c.user], func(e edit) bool {
 			return e.version == v && e.tick < c.end.tick &&
 				(p.DataID == id || p.DataID == 0 && k.habits.NoDataID) &&
-				(p.Sequence == e.sequence || p.Sequence == 0 && k.habits.NoSequence)
+				(p.Sequence == e.sequence || p.Sequence == 0 && (k.habits.NoSequence || k.habits.NoSequenceInAnswers))
 		})
 		if v == 0 || !genuine || r.state[id] != 0 {
 			k.failCall("genuine", c, "no database had that")
@@ -83,13 +87,13 @@ func (k *checker) read(c *call) (r reading, ok bool) {
 	return r, true
 }
 
-// checkCurrent is the promise: a read that is not marked stale is current, and
-// its user subscribed, but for the exemptions.
+// checkCurrent is the first promise: a read that is not marked stale is current, and
+// its user is subscribed, unless an exemption applies.
 func (k *checker) checkCurrent(r reading) {
 	if r.stale {
 		return
 	}
-	homes := k.homes(r.user)
+	homes := k.sources(r.client, r.user)
 	if !slices.ContainsFunc(homes, func(db string) bool { return k.current(r, db) }) {
 		k.failCall("current", r.call, "it is behind the database, and not marked stale")
 	}
@@ -103,19 +107,19 @@ func (k *checker) current(r reading, db string) bool {
 	if !slices.ContainsFunc(k.requests, func(q *request) bool {
 		return q.user == r.user && q.db == db && q.result.Success() && q.answered.tick < r.end.tick
 	}) {
-		return false // a replica that was never asked vouches for nothing
+		return false // the client cannot have the user from a replica that never answered
 	}
 	for id := uint32(1); id <= maxDataID; id++ {
-		if (r.op != fetchProfile || id == r.dataID) && !k.had(r, db, id) && !k.undoneUnseen(r, db, id) {
+		if (r.op != fetchProfile || id == r.dataID) && !k.upToDate(r, db, id) && !k.undoneUnseen(r, db, id) {
 			return false
 		}
 	}
 	return true
 }
 
-// had goes back through a profile's history until it meets the version that was
+// upToDate goes back through a profile's history until it meets the version that was
 // read. Each change on the way must have come during the read, or be exempt.
-func (k *checker) had(r reading, db string, id uint32) bool {
+func (k *checker) upToDate(r reading, db string, id uint32) bool {
 	for _, e := range slices.Backward(k.edits[r.user]) {
 		switch {
 		case e.db != db || e.dataID != id || e.tick > r.end.tick:
@@ -128,7 +132,44 @@ func (k *checker) had(r reading, db string, id uint32) bool {
 	return r.state[id] == 0
 }
 
-// checkAvailable keeps a client from being safe by doubting or refusing.
+// checkNotified closes a gap in checkCurrent, for which it is enough to be as current as
+// a standby that lags. Once the client has accepted the notification of a version, it
+// may not trust an older one for as long as it keeps the user.
+func (k *checker) checkNotified(r reading) {
+	if k.storage != withStandby || r.stale || !r.cached() {
+		return
+	}
+	for _, a := range k.arrivals {
+		doc := k.documents[a.version]
+		if doc.user != r.user || a.accepted.tick == 0 || a.accepted.tick > r.begin.tick || a.beforeRestart ||
+			k.stored(r.user, r.state[doc.dataID]) >= k.stored(r.user, a.version) {
+			continue
+		}
+		wentBack := slices.ContainsFunc(k.edits[r.user], func(e edit) bool {
+			return e.rewinds && e.tick < r.end.tick && (e.db == primary || e.db == a.db)
+		})
+		if !wentBack && k.stayedInMemory(r.client, r.user, a.time, r.end.time) {
+			k.failCall("notified", r.call, fmt.Sprintf("at %v the client had accepted v%d from %s", a.time, a.version, a.db))
+			return
+		}
+	}
+}
+
+// stayedInMemory reports whether a client had the user before from, and kept them until to.
+func (k *checker) stayedInMemory(client, user int, from, to time.Duration) (stayed bool) {
+	for _, w := range k.watched[user] {
+		switch {
+		case w.client != client || w.time > to:
+		case w.time < from:
+			stayed = w.new != nil
+		case w.kind.Has(cache.Removed | cache.Dropped):
+			return false
+		}
+	}
+	return stayed
+}
+
+// checkAvailable fails a client that keeps the promise only by doubting or refusing.
 func (k *checker) checkAvailable(c *call) {
 	if c.op == peek && !slices.Equal(c.profiles, c.lastWatched) {
 		k.failCall("watcher", c, fmt.Sprintf("the watcher last heard of %v", c.lastWatched))
@@ -140,28 +181,34 @@ func (k *checker) checkAvailable(c *call) {
 	if k.quiet && (c.stale || c.err != nil && !errors.Is(c.err, mcclient.ErrHeld)) {
 		k.failCall("quiet", c, "nothing had gone wrong")
 	}
-	// Without DPA-Flags nothing may be trusted for longer than the call (6.2.1.2).
-	if c.recovered && !k.habits.NoPullFlags &&
+	// Without DPA-Flags or UnsubscribedTTL, nothing is trusted for longer than the call (6.2.1.2).
+	if c.recovered && (!k.habits.NoPullFlags || k.unsubscribedTTL > 0) &&
 		(c.stale || c.err != nil && !unknown || c.held && c.profiles == nil && !k.absent(c)) {
 		k.failCall("recovery", c, "the faults had long ended")
 	}
 }
 
-// absent reports whether some database lacked the user as lately as c may know.
+// absent reports whether some database lacked the user during c, or so shortly before
+// it that the client may still remember.
 func (k *checker) absent(c *call) bool {
-	return slices.ContainsFunc(k.homes(c.user), func(db string) bool {
-		var has state
-		for _, e := range k.edits[c.user] {
-			if e.db != db || e.tick > c.end.tick {
-				continue
-			}
-			if has == (state{}) && e.time > max(0, c.begin.time-unknownTTL-callTime) {
-				return true
-			}
-			has[e.dataID] = e.version
-		}
-		return has == state{}
+	return slices.ContainsFunc(k.sources(c.client, c.user), func(db string) bool {
+		return k.lacked(db, c.user, c.begin.time-unknownTTL-callTime, c.end)
 	})
+}
+
+// lacked reports whether a database was without the user at some time in a period.
+func (k *checker) lacked(db string, user int, from time.Duration, to moment) bool {
+	var has state
+	for _, e := range k.edits[user] {
+		if e.db != db || e.tick > to.tick {
+			continue
+		}
+		if has == (state{}) && e.time > max(0, from) {
+			return true
+		}
+		has[e.dataID] = e.version
+	}
+	return has == state{}
 }
 
 // checkOrder checks that no read, stale or not, shows less than one before it,
@@ -174,6 +221,9 @@ func (k *checker) checkOrder(reads []reading) {
 		for _, earlier := range slices.Backward(reads[:i]) {
 			if !earlier.cached() || earlier.end.tick > r.begin.tick {
 				continue
+			}
+			if earlier.client != r.client && earlier.end.tick > k.handOvers[earlier.client].tick {
+				continue // it ended after the snapshot was taken
 			}
 			for id, v := range earlier.state {
 				if k.stored(r.user, r.state[id]) < k.stored(r.user, v) {
@@ -230,7 +280,12 @@ func (k *checker) numbersFall(old, next []mc.Profile) bool {
 	}
 	return slices.ContainsFunc(old, func(was mc.Profile) bool {
 		return !slices.ContainsFunc(next, func(p mc.Profile) bool {
-			return p.DataID == was.DataID && (p == was || k.habits.NoSequence || mc.SequenceAhead(p.Sequence, was.Sequence))
+			return p.DataID == was.DataID && (p == was || k.unnumbered(p) || k.unnumbered(was) || mc.SequenceAhead(p.Sequence, was.Sequence))
 		})
 	})
+}
+
+// unnumbered reports whether the database's habit left a profile without its number.
+func (k *checker) unnumbered(p mc.Profile) bool {
+	return k.habits.NoSequence || k.habits.NoSequenceInAnswers && p.Sequence == 0
 }

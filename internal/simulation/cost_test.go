@@ -18,7 +18,7 @@ func (k *checker) checkCost(user int) {
 			continue
 		}
 		switch {
-		case !q.result.Success() || q.subscribe && !q.confirmed:
+		case !q.result.Success() || q.atTimeout || q.unconfirmed() || k.fromLaggingStandby(q):
 			if q.background {
 				failed++
 			}
@@ -49,6 +49,23 @@ func (k *checker) checkCost(user int) {
 	}
 }
 
+// fromLaggingStandby reports whether the standby answered while it lacked a change. A
+// client that knows better must ask again, as it does after a failure.
+func (k *checker) fromLaggingStandby(q *request) bool {
+	if k.storage != withStandby || q.db != standby || !q.background {
+		return false
+	}
+	has := map[string]state{}
+	for _, e := range k.edits[q.user] {
+		if e.tick < q.sent.tick {
+			s := has[e.db]
+			s[e.dataID] = e.version
+			has[e.db] = s
+		}
+	}
+	return has[primary] != has[standby]
+}
+
 // callsThatPull returns how many successful pulls the user's calls may take.
 func (k *checker) callsThatPull(user int) (n int) {
 	type miss struct {
@@ -72,24 +89,24 @@ func (k *checker) callsThatPull(user int) (n int) {
 
 // causes returns how many pulls the client may make unasked, revalidation aside.
 func (k *checker) causes(user int) (n int) {
-	const hazard = 3 // one at once, and two to make the subscription again
+	const lateMessage = 3 // one at once, and two to make the subscription again
 	for _, s := range k.signs {
 		if s.user == everyone {
 			n += 2 // a link's loss is followed by its return
 		}
 	}
 	for _, a := range k.arrivals {
-		if k.origins[a.version].user == user {
+		if k.documents[a.version].user == user {
 			n++
 		}
 	}
-	// Hazards are remembered by hash, so another user's may count.
-	n += hazard * len(k.refusals)
+	// The client remembers refusals by hash, so another user's may count.
+	n += lateMessage * len(k.refusals)
 	for _, q := range k.requests {
 		switch {
 		case q.result == mc.ResultRedirectIndication:
 		case !q.subscribe && (!q.decided() || !q.pull && q.answered.time > q.sent.time):
-			n += hazard // a slow update's caller may have given up
+			n += lateMessage // a slow update's caller may have given up
 		case !q.decided(), q.user == user && (!q.background || !q.confirmed):
 			n++
 		}

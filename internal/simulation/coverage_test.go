@@ -13,10 +13,14 @@ import (
 // prove nothing.
 type coverage struct {
 	reads, staleReads, shed, lostUpdates, stepsBack, dropped, removed, wraps, requests, resent, redirects, refusals int
+	warmUsers, unconfirmed, lagAnswers, emptyAnswers                                                                int
 }
 
 func (c *coverage) counts() []int {
-	return []int{c.reads, c.staleReads, c.shed, c.lostUpdates, c.stepsBack, c.dropped, c.removed, c.wraps, c.requests, c.resent, c.redirects, c.refusals}
+	return []int{
+		c.reads, c.staleReads, c.shed, c.lostUpdates, c.stepsBack, c.dropped, c.removed, c.wraps, c.requests, c.resent, c.redirects, c.refusals,
+		c.warmUsers, c.unconfirmed, c.lagAnswers, c.emptyAnswers,
+	}
 }
 
 func count[T any](all []T, match func(T) bool) (n int) {
@@ -28,7 +32,7 @@ func count[T any](all []T, match func(T) bool) (n int) {
 	return n
 }
 
-func (c *coverage) add(j *journal) {
+func (c *coverage) add(s *schedule, j *journal) {
 	c.reads += count(j.calls, func(c *call) bool { return c.profiles != nil })
 	c.staleReads += count(j.calls, func(c *call) bool { return c.stale })
 	c.shed += count(j.calls, func(c *call) bool { return errors.Is(c.err, mcclient.ErrThrottled) })
@@ -44,4 +48,10 @@ func (c *coverage) add(j *journal) {
 	c.resent += count(j.requests, func(q *request) bool { return q.sent != q.firstSent })
 	c.redirects += count(j.requests, func(q *request) bool { return q.result == mc.ResultRedirectIndication })
 	c.refusals += len(j.refusals)
+	c.warmUsers += count(j.calls, func(c *call) bool { return c.doubt == cache.DoubtWarmStart })
+	c.unconfirmed += count(j.requests, func(q *request) bool { return s.unsubscribedTTL > 0 && q.unconfirmed() })
+	c.lagAnswers += count(j.requests, (&checker{schedule: s, journal: j}).fromLaggingStandby)
+	c.emptyAnswers += count(j.requests, func(q *request) bool {
+		return s.storage == withStandby && q.db == standby && q.result == mc.ResultUserUnknown
+	})
 }

@@ -1,21 +1,19 @@
 package simulation
 
 import (
-	"errors"
 	"math"
 	"slices"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
-	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
 // This file holds every reason for which a trusted read may be behind. Each is
 // something that the protocol gives a client no way to see.
 
-// hazardTime is how long a message of unknown fate excuses the client: until it
-// has given up on the message, the message has surely landed, and a pull has ended.
-const hazardTime = callTime + settle + callTime
+// lateMessageTime is how long a message that got no answer excuses the client: until the
+// client has given up on it, it has surely arrived, and a pull has ended.
+const lateMessageTime = callTime + settle + callTime
 
 // unseen bounds all the exemptions: what happened at a database excuses a read only
 // until a sign of it reaches the client, and never for longer than Revalidate. A
@@ -36,14 +34,13 @@ func (k *checker) mayMiss(c *call, e edit) bool {
 		return true
 	}
 	// 2. The notification is on its way, or was lost.
-	if answered, sent := k.notices[placed{e.db, e.version}]; sent {
+	if answered, sent := k.notices[notice{versionAt{e.db, e.version}, clientHost(c.client)}]; sent {
 		return answered.tick == 0 || answered.tick > c.begin.tick
 	}
-	// 3. The writer is not notified (6.2.2.3), and its answer is on its way or lost.
-	if w := k.origins[e.version].writer; w != nil {
-		stored := slices.ContainsFunc(w.profiles, func(p mc.Profile) bool { return p.DataID == e.dataID })
-		return w.end.tick > c.begin.tick ||
-			!stored && errors.Is(w.err, mcclient.ErrOutcomeUnknown) && c.begin.time <= w.end.time+hazardTime
+	// 3. The writer is not notified (6.2.2.3), and still waits for the answer. A standby
+	// that copies the write is another matter, and falls to the cases below.
+	if w := k.documents[e.version].writer; w != nil && w.client == c.client && e.tick == k.stored(c.user, e.version) {
+		return w.end.tick > c.begin.tick
 	}
 	// 4. The read shared a pull whose answer was already on its way.
 	return k.mayBeUnsubscribed(c, e.db, e.moment) || slices.ContainsFunc(k.requests, func(q *request) bool {
@@ -61,11 +58,18 @@ func (k *checker) mayBeUnsubscribed(c *call, db string, at moment) bool {
 			return true
 		}
 	}
-	// 6. Our refusal (6.2.3.2), or an unsubscribe that no database answered, may
-	// have landed after our next subscribe.
-	landing := func(sent moment) bool { return sent.tick < at.tick && c.begin.time <= sent.time+hazardTime }
+	// 6. The database confirmed no subscription, and UnsubscribedTTL has not passed.
+	if k.unsubscribedTTL > 0 && slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q.user == c.user && q.db == db && q.unconfirmed() && q.answered.tick < c.end.tick && c.begin.time <= q.answered.time+k.unsubscribedTTL
+	}) {
+		return true
+	}
+	// 7. Our refusal (6.2.3.2), or an unsubscribe that no database answered, may
+	// have arrived after our next subscribe.
+	landing := func(sent moment) bool { return sent.tick < at.tick && c.begin.time <= sent.time+lateMessageTime }
 	return slices.ContainsFunc(k.refusals, func(r refusal) bool {
-		return (r.user == c.user || k.habits.RefusalEndsAllServices && users[r.user].ID == users[c.user].ID) && landing(r.moment)
+		return r.result != mc.ResultAuthorizationRejected && // which ends no subscription
+			(r.user == c.user || k.habits.RefusalEndsAllServices && users[r.user].ID == users[c.user].ID) && landing(r.moment)
 	}) || slices.ContainsFunc(k.requests, func(q *request) bool {
 		return q.user == c.user && q.pull && !q.subscribe && !q.decided() && landing(q.sent)
 	})
@@ -73,28 +77,28 @@ func (k *checker) mayBeUnsubscribed(c *call, db string, at moment) bool {
 
 // undoneUnseen reports whether r may show a version that has been undone.
 //
-// 7. News of a change arrived after a restore or a deletion had undone it, and looks
+// 8. News of a change arrived after a restore or a deletion had undone it, and looks
 // like the next change. That is no excuse if it bore an old Origin-State-Id, or if
 // the client had just seen the database step back.
 func (k *checker) undoneUnseen(r reading, db string, id uint32) bool {
 	v := r.state[id]
-	return r.cached() && slices.ContainsFunc(k.arrivals, func(a arrival) bool {
+	return r.cached() && slices.ContainsFunc(k.arrivals, func(a *arrival) bool {
 		undone := func(e edit) bool {
 			return e.db == db && e.dataID == id && e.rewinds && k.stored(r.user, v) < e.tick && e.tick < a.tick
 		}
 		// A pull that left in the same instant may have been made before the news came.
 		instant := moment{math.MaxInt, a.time}
-		return a.placed == placed{db, v} && a.tick < r.end.tick && !a.formerLife &&
-			slices.ContainsFunc(k.edits[r.user], undone) && !k.warned(r.user, a.moment) && k.unseen(r.call, db, instant)
+		return a.versionAt == versionAt{db, v} && a.tick < r.end.tick && !a.beforeRestart &&
+			slices.ContainsFunc(k.edits[r.user], undone) && !k.justSteppedBack(r.client, r.user, a.moment) && k.unseen(r.call, db, instant)
 	})
 }
 
-// warned reports whether the client, at that moment, remembered a recent step back.
-func (k *checker) warned(user int, at moment) bool {
+// justSteppedBack reports whether the client, at that moment, remembered a recent step back.
+func (k *checker) justSteppedBack(client, user int, at moment) bool {
 	for _, w := range slices.Backward(k.watched[user]) {
 		switch {
 		case w.time > at.time:
-		case w.kind.Has(cache.Removed | cache.Dropped):
+		case w.client != client, w.kind.Has(cache.Removed | cache.Dropped):
 			return false
 		case w.kind.Has(cache.SteppedBack) && w.time < at.time:
 			return at.time < w.time+settle

@@ -2,7 +2,6 @@ package simulation
 
 import (
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -17,12 +16,12 @@ const (
 	maxSilence = settle - 3*maxDelay - time.Second
 )
 
-// generator makes one schedule. Each schedule draws on a few kinds of trouble and
-// dwells on one user, which finds more than an even mix of everything does.
+// generator makes one schedule. Each schedule has only a few kinds of trouble, and
+// most of its steps are about one user. That finds more than an even mix does.
 type generator struct {
 	*rand.Rand
 	schedule
-	hot      int
+	hot      int // the user whom most steps are about
 	now      time.Duration
 	nextFree map[op]time.Duration // lasting troubles of one kind do not overlap
 }
@@ -37,11 +36,18 @@ func generate(seed uint64) *schedule {
 	var troubles []func()
 	if !g.quiet {
 		all := []func(){
-			g.messageFault, g.messageFault, g.messageFault, g.linkFault, g.silentLink, g.amnesia, g.rewind, g.deletion,
-			g.overload, g.denial, g.lagging, g.crossedPull, g.lateGoodbye, g.lateHistory, g.lateAnswer, g.lostAnswer,
+			g.messageFault, g.messageFault, g.messageFault, g.linkFault, g.silentLink, g.lostSubscriptions, g.rewind, g.deletion,
+			g.overload, g.denial, g.divergence, g.crossedPull, g.lateRefusalOrUnsubscribe, g.notificationAfterRestore, g.answerAfterRestore, g.lostAnswer,
+			g.lateUpdate, g.overtakenNotification, g.warmStart,
 		}
 		for range 1 + g.IntN(4) {
 			troubles = append(troubles, oneOf(g, all...))
+		}
+		switch g.storage {
+		case withStandby:
+			troubles = append(troubles, g.laggingStandby, g.laggingStandby, g.emptyStandby)
+		case moving:
+			troubles = append(troubles, g.warmStart)
 		}
 	}
 	share := oneOf(g, 5, 15, 30)
@@ -57,13 +63,21 @@ func generate(seed uint64) *schedule {
 
 func (g *generator) setUp(seed uint64) {
 	g.schedule = schedule{
-		seed: seed, quiet: g.chance(10), maxBytes: 1 << 20, watchdog: time.Minute,
+		seed: seed, quiet: g.chance(10), maxBytes: ampleBytes, watchdog: time.Minute, partner: noPartner,
 		access:  oneOf(g, direct, direct, proxied, proxied, redirected),
-		storage: oneOf(g, single, single, sharded, replicated),
+		storage: oneOf(g, single, single, single, single, sharded, sharded, replicated, replicated, withStandby, withStandby, moving),
 		usage:   oneOf(g, userdbsim.DontCache, userdbsim.AllUser),
 	}
-	if g.access == direct && g.storage == sharded {
-		g.storage = single // finding a user's shard takes an agent (TS 29.283 7.1.10)
+	if (g.storage == single || g.storage == sharded) && g.chance(30) {
+		if g.partner = knownToClient; g.access != direct && g.chance(60) {
+			g.partner = knownToAgent
+		}
+	}
+	if g.access == direct && g.storage == sharded && g.partner == noPartner {
+		g.storage = single // finding a user's shard within a realm takes an agent (TS 29.283 7.1.10)
+	}
+	if g.access == redirected && g.storage == moving {
+		g.access = proxied // a redirect agent overrules DestinationHost
 	}
 	g.hot = g.IntN(len(users))
 	for u := range users {
@@ -80,6 +94,15 @@ func (g *generator) setUp(seed uint64) {
 	g.habits = userdbsim.Habits{
 		NoSequence: g.chance(8), NoDataID: g.chance(8), NoPullFlags: g.chance(4), NoStateID: g.chance(15),
 		NoOverloadControl: g.chance(4), NoAtomicUpdates: g.chance(10), RefusalEndsAllServices: g.chance(50),
+		NoSequenceInAnswers: g.chance(8),
+	}
+	if g.storage == withStandby { // without ids and numbers, nothing shows that a replica lags
+		g.habits.NoSequence, g.habits.NoSequenceInAnswers, g.habits.NoDataID = false, false, false
+	}
+	g.secondFrontEnd = g.chance(8) || g.partner != noPartner && g.chance(30)
+	if g.chance(12) {
+		g.unsubscribedTTL = oneOf(g, time.Minute, 5*time.Minute)
+		g.habits.NoPullFlags, g.neverSubscribes = g.chance(40), g.chance(40)
 	}
 }
 
@@ -90,20 +113,20 @@ func (g *generator) add(s step) {
 
 // then appends a step after the given gap.
 func (g *generator) then(gap time.Duration, s step) {
-	if g.quiet && len(g.steps) > 0 && (!g.orderly(s) || !g.orderly(g.steps[len(g.steps)-1])) {
+	if g.quiet && len(g.steps) > 0 && (!g.mayRace(s) || !g.mayRace(g.steps[len(g.steps)-1])) {
 		gap = max(gap, ms)
 	}
 	s.gap, g.now = gap, g.now+gap
 	g.steps = append(g.steps, s)
 }
 
-// orderly reports whether a step can race others without giving cause for doubt.
-func (g *generator) orderly(s step) bool {
+// mayRace reports whether a step can race others without giving cause for doubt.
+func (g *generator) mayRace(s step) bool {
 	return s.op == get || s.op == hold || s.op == change && g.access == direct && g.storage == single
 }
 
-// alone adds a lasting step, unless one of its kind is still in force.
-func (g *generator) alone(kind op, s step, rest time.Duration) {
+// addLasting adds a lasting step, unless one of its kind is still in force.
+func (g *generator) addLasting(kind op, s step, rest time.Duration) {
 	if g.now >= g.nextFree[kind] {
 		g.add(s)
 		g.nextFree[kind] = g.now + s.lasts + rest
@@ -194,7 +217,7 @@ func (g *generator) linkFault() {
 	if g.chance(50) {
 		g.add(step{op: cut, node: g.node()})
 	} else {
-		g.alone(down, step{op: down, node: g.node(), lasts: g.span()}, callTime)
+		g.addLasting(down, step{op: down, node: g.node(), lasts: g.span()}, callTime)
 	}
 }
 
@@ -204,10 +227,10 @@ func (g *generator) silentLink() {
 	if s.op == silence {
 		s.lasts = min(s.lasts, maxSilence)
 	}
-	g.alone(silence, s, settle)
+	g.addLasting(silence, s, settle)
 }
 
-func (g *generator) amnesia() {
+func (g *generator) lostSubscriptions() {
 	g.add(step{
 		op: oneOf(g, restart, restart, forget), node: g.database(),
 		restart: userdbsim.RestartOptions{KeepSubscriptions: g.chance(30), KeepStateID: g.chance(20)},
@@ -229,93 +252,25 @@ func (g *generator) deletion() {
 }
 
 func (g *generator) overload() {
-	g.alone(reportLoad, step{
+	g.addLasting(reportLoad, step{
 		op: oneOf(g, reportLoad, reportLoad, lowCapacity), node: g.database(), lasts: g.span(),
 		report: oneOf(g, userdbsim.Report{Percent: 50}, userdbsim.Report{Percent: 100}, userdbsim.Report{Algorithm: userdbsim.Rate, PerSecond: 1}),
 	}, ms)
 }
 
 func (g *generator) denial() {
-	g.alone(denyAll, step{op: oneOf(g, denyAll, denyWatch), node: g.database(), lasts: g.span()}, ms)
+	g.addLasting(denyAll, step{op: oneOf(g, denyAll, denyWatch), node: g.database(), lasts: g.span()}, ms)
 }
 
-func (g *generator) lagging() {
+func (g *generator) divergence() {
 	s := g.on(g.user(), changeOne)
+	if g.storage == withStandby || g.storage == moving {
+		s.op = change // only one database takes changes
+	}
 	s.node = oneOf(g, g.homes(s.user)...)
 	if g.add(s); g.chance(30) {
-		g.alone(down, step{op: down, node: s.node, lasts: g.span()}, callTime)
+		g.addLasting(down, step{op: down, node: s.node, lasts: g.span()}, callTime)
 	}
 }
 
-// The rest set the scene for races that chance alone seldom brings about.
-
-// strike makes the next such message of the hot user meet a fault.
-func (g *generator) strike(f userdbsim.Fault) {
-	f.User, f.Times = users[g.hot], 1
-	g.add(step{op: inject, node: oneOf(g, g.homes(g.hot)...), lasts: 5 * time.Second, fault: f})
-}
-
-// flurry adds steps about the hot user, close together.
-func (g *generator) flurry(ops ...op) {
-	for _, what := range ops {
-		g.then(oneOf(g, 0, ms, ms, 30*ms), g.on(g.hot, what))
-	}
-}
-
-// crossedPull makes things happen while a pull's answer is on its way.
-func (g *generator) crossedPull() {
-	g.flurry(oneOf(g, unsubscribe, get))
-	g.strike(userdbsim.Fault{Command: userdbsim.Pull, Answer: g.chance(80), Delay: oneOf(g, 200*ms, 900*ms)})
-	g.flurry(oneOf(g, get, refresh, fetchProfile))
-	for range 2 + g.IntN(4) {
-		g.flurry(oneOf(g, change, change, change, get, get, refresh, update, unsubscribe))
-	}
-}
-
-// lateGoodbye lets a refusal or an unsubscribe arrive after the next subscribe.
-func (g *generator) lateGoodbye() {
-	g.flurry(get)
-	if g.chance(50) {
-		g.strike(userdbsim.Fault{Command: userdbsim.Pull, Delay: maxDelay})
-		if g.flurry(unsubscribe); g.chance(30) {
-			g.then(ms, step{op: cut, node: oneOf(g, g.homes(g.hot)...)})
-		}
-	} else {
-		g.strike(userdbsim.Fault{Command: userdbsim.Notify, Delay: 100 * ms})
-		g.strike(userdbsim.Fault{Command: userdbsim.Notify, Answer: true, Delay: g.delay()})
-		g.flurry(change, unsubscribe)
-	}
-	g.add(g.on(g.hot, get))
-}
-
-// lateHistory lets a notification arrive after its change was undone.
-func (g *generator) lateHistory() {
-	db := oneOf(g, g.homes(g.hot)...)
-	g.add(step{op: backUp, node: db})
-	g.flurry(get, change)
-	g.strike(userdbsim.Fault{Command: userdbsim.Notify, Delay: maxDelay, Duplicate: g.chance(50)})
-	g.flurry(change)
-	g.then(ms, step{op: restore, node: db})
-	g.flurry(oneOf(g, refresh, change))
-}
-
-// lateAnswer lets an answer arrive after what it tells of was undone.
-func (g *generator) lateAnswer() {
-	db := oneOf(g, g.homes(g.hot)...)
-	g.flurry(get)
-	g.strike(userdbsim.Fault{Command: userdbsim.Notify, Drop: true})
-	g.strike(userdbsim.Fault{Command: userdbsim.Pull, Answer: true, Delay: 900 * ms})
-	g.then(0, step{op: backUp, node: db})
-	g.flurry(change, oneOf(g, refresh, fetchProfile))
-	g.then(ms, step{op: restore, node: db})
-	g.flurry(refresh)
-}
-
-// lostAnswer makes a pull be resent, and be given the answer from before a change.
-func (g *generator) lostAnswer() {
-	g.strike(userdbsim.Fault{Command: userdbsim.Pull, Answer: true, Drop: true})
-	g.flurry(refresh)
-	g.strike(userdbsim.Fault{Command: userdbsim.Notify, Drop: true})
-	g.flurry(change)
-	g.then(ms, step{op: cut, node: oneOf(g, slices.Concat(g.agents(), g.homes(g.hot))...)})
-}
+func (g *generator) warmStart() { g.add(step{op: warmStart}) }

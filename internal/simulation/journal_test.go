@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
 // moment places an event in time, and in order among those of one instant.
@@ -32,29 +33,31 @@ type journal struct {
 	epoch time.Time
 	ticks int
 
-	documents map[string]version
-	origins   []origin // by version
-	restoring bool
+	versions  map[string]version
+	documents []document // by version
+	restoring string     // the database whose changes are part of a restore
 
 	// From the databases.
 	edits    [len(users)][]edit
-	notices  map[placed]moment // when each was first answered; the zero moment if never
+	notices  map[notice]moment // when each was first answered; the zero moment if never
 	losses   []loss
-	restarts map[life]moment
+	restarts map[databaseRun]moment
 
 	// From the client's links.
 	requests []*request
-	arrivals []arrival
+	arrivals []*arrival
 	refusals []refusal
 	signs    []sign
 	frames   int
 
 	// From the client's API.
-	calls   []*call
-	watched [len(users)][]watched
+	handOvers []handOver
+	calls     []*call
+	watched   [len(users)][]watched
 }
 
-type origin struct {
+// document says where a version came from.
+type document struct {
 	user   int
 	dataID uint32
 	writer *call // if the client wrote it
@@ -71,19 +74,27 @@ type edit struct {
 	rewinds  bool // its number does not follow from the one before
 }
 
-type placed struct {
+// versionAt is a version in one database.
+type versionAt struct {
 	db      string
 	version version
 }
 
-type life struct {
+// notice is a database's notification of a version to one client.
+type notice struct {
+	versionAt
+	to string // Origin-Host
+}
+
+// databaseRun is a database from one restart to the next.
+type databaseRun struct {
 	db      string
 	stateID uint32
 }
 
 const everyone = -1
 
-// loss is a database's ending subscriptions of its own accord.
+// loss records that a database ended subscriptions without being asked to.
 type loss struct {
 	moment
 	db   string
@@ -93,6 +104,7 @@ type loss struct {
 // call is one call of the client's API.
 type call struct {
 	step
+	client     int
 	begin, end moment
 	err        error
 	profiles   []mc.Profile // read, or stored
@@ -105,16 +117,25 @@ type call struct {
 	lastWatched                 []mc.Profile
 }
 
+// handOver records which users were in memory before and after a warm start.
+type handOver struct {
+	moment        // of the snapshot
+	before, after [len(users)]bool
+}
+
+// watched is a change that a client's watcher was told of.
 type watched struct {
 	moment
+	client   int
+	trusted  bool // the new state
 	kind     cache.ChangeKind
 	old, new []mc.Profile
 }
 
 func newJournal() *journal {
 	return &journal{
-		epoch: time.Now(), origins: make([]origin, 1),
-		documents: map[string]version{}, notices: map[placed]moment{}, restarts: map[life]moment{},
+		epoch: time.Now(), documents: make([]document, 1),
+		versions: map[string]version{}, notices: map[notice]moment{}, restarts: map[databaseRun]moment{},
 	}
 }
 
@@ -127,11 +148,11 @@ func (j *journal) note(f func(now moment)) {
 }
 
 // newDocument returns a text that no other version has.
-func (j *journal) newDocument(o origin) (xml string) {
+func (j *journal) newDocument(o document) (xml string) {
 	j.note(func(moment) {
-		v := version(len(j.origins))
+		v := version(len(j.documents))
 		xml = fmt.Sprintf("<v%d/>", v)
-		j.documents[xml], j.origins = v, append(j.origins, o)
+		j.versions[xml], j.documents = v, append(j.documents, o)
 	})
 	return xml
 }
@@ -147,11 +168,11 @@ func (j *journal) changed(db string, u mc.User, profiles []mc.Profile) {
 			}
 		}
 		for _, p := range profiles {
-			after[p.DataID] = edit{version: j.documents[p.XML], sequence: p.Sequence}
+			after[p.DataID] = edit{version: j.versions[p.XML], sequence: p.Sequence}
 		}
 		for id, e := range after {
 			if e.version != before[id].version {
-				e.moment, e.db, e.dataID, e.silent = now, db, uint32(id), j.restoring || e.version == 0
+				e.moment, e.db, e.dataID, e.silent = now, db, uint32(id), j.restoring == db || e.version == 0
 				e.rewinds = e.silent || before[id].version != 0 && !mc.SequenceAhead(e.sequence, before[id].sequence)
 				j.edits[user] = append(j.edits[user], e)
 			}
@@ -163,19 +184,28 @@ func (j *journal) changed(db string, u mc.User, profiles []mc.Profile) {
 }
 
 // notified takes in a database's OnNotified.
-func (j *journal) notified(db string, profiles []mc.Profile, result mc.Result) {
+func (j *journal) notified(db string, n userdbsim.Notification) {
 	j.note(func(now moment) {
-		if result == 0 || result.ProtocolError() { // the client never spoke
+		if n.Result == 0 || n.Result.ProtocolError() { // the client itself did not answer
 			now = moment{}
 		}
-		for _, p := range profiles {
-			at := placed{db, j.documents[p.XML]}
-			j.notices[at] = cmp.Or(j.notices[at], now)
+		for _, p := range n.Profiles {
+			key := notice{versionAt{db, j.versions[p.XML]}, n.Host}
+			j.notices[key] = cmp.Or(j.notices[key], now)
 		}
 	})
 }
 
-// story tells all that befell one user, in order.
+// everHad reports whether a database has ever stored a version.
+func (j *journal) everHad(db string, user int, p mc.Profile) (had bool) {
+	j.note(func(moment) {
+		v := j.versions[p.XML]
+		had = slices.ContainsFunc(j.edits[user], func(e edit) bool { return e.db == db && e.version == v })
+	})
+	return had
+}
+
+// story tells all that happened to one user, in order.
 func (j *journal) story(user int) string {
 	type line struct {
 		moment
@@ -197,13 +227,16 @@ func (j *journal) story(user int) string {
 		}
 	}
 	for _, a := range j.arrivals {
-		if j.origins[a.version].user == user {
+		if j.documents[a.version].user == user {
 			tell(a.moment, "<- %s tells of v%d", a.db, a.version)
+			if a.accepted.tick != 0 {
+				tell(a.accepted, "-> success for v%d", a.version)
+			}
 		}
 	}
 	for _, r := range j.refusals {
 		if users[r.user].ID == users[user].ID {
-			tell(r.moment, "-> refusal for %v", users[r.user])
+			tell(r.moment, "-> %v for %v", r.result, users[r.user])
 		}
 	}
 	for _, s := range j.signs {

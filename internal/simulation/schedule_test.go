@@ -51,21 +51,47 @@ type storage string
 const (
 	single     storage = "one database"
 	sharded    storage = "two shards"
-	replicated storage = "two replicas"
+	replicated storage = "two replicas" // either may get a change that the other does not
+	// The standby follows the primary, unless it lags or is empty. It refuses updates.
+	withStandby storage = "a primary and a standby"
+	// DestinationHost names one database, and the other after each warm start. The data
+	// is copied over then. The former database still answers, but gets no more changes.
+	moving storage = "a database that moves"
 )
+
+// The databases of a world with a standby.
+const primary, standby = "db1", "db2"
+
+// partner says whether the last database is in a partner's realm, and who knows that.
+type partner string
+
+const (
+	noPartner     partner = "one realm"
+	knownToClient partner = "a realm that RealmFor chooses"
+	knownToAgent  partner = "a realm that the agent chooses"
+)
+
+const ourRealm, partnerRealm = "example.org", "north.example.net"
+
+// ampleBytes is a MaxBytes at which nobody is evicted.
+const ampleBytes = 1 << 20
 
 // schedule is all that a seed decides.
 type schedule struct {
-	seed     uint64
-	quiet    bool // it has no fault, no eviction, and no race that the protocol cannot order
-	access   access
-	storage  storage
-	usage    userdbsim.RedirectUsage
-	habits   userdbsim.Habits
-	maxBytes int64
-	watchdog time.Duration
-	first    [len(users)][]uint32 // the first number of each profile
-	steps    []step
+	seed            uint64
+	quiet           bool // it has no fault, no eviction, and no race that the protocol cannot order
+	access          access
+	storage         storage
+	partner         partner
+	usage           userdbsim.RedirectUsage
+	habits          userdbsim.Habits
+	secondFrontEnd  bool // notifications come from another Origin-Host than answers
+	neverSubscribes bool // the permissions list allows pulls but no subscriptions
+	unsubscribedTTL time.Duration
+	maxBytes        int64
+	watchdog        time.Duration
+	first           [len(users)][]uint32 // the first number of each profile
+	steps           []step
 }
 
 func (s *schedule) databases() []string {
@@ -93,6 +119,27 @@ func (s *schedule) homes(user int) []string {
 	return s.databases()
 }
 
+// realm returns a database's realm.
+func (s *schedule) realm(db string) string {
+	if all := s.databases(); s.partner != noPartner && db == all[len(all)-1] {
+		return partnerRealm
+	}
+	return ourRealm
+}
+
+// sources returns the databases from which a client may take a user. Clients are
+// numbered from 0, and each warm start brings the next.
+func (s *schedule) sources(client, user int) []string {
+	if s.storage == moving {
+		return s.databases()[client%2:][:1]
+	}
+	return s.homes(user)
+}
+
+// clientHost returns a client's Origin-Host. Each has its own, since no client can know
+// of a late message from an earlier one, which could end its subscriptions.
+func clientHost(client int) string { return fmt.Sprintf("ptt%d.%s", client+1, ourRealm) }
+
 type op string
 
 // What the server asks of the client.
@@ -107,6 +154,7 @@ const (
 	unsubscribe  op = "unsubscribe"
 	update       op = "update"
 	updateAll    op = "update all"
+	warmStart    op = "warm start"
 )
 
 // What happens to the data.
@@ -117,6 +165,8 @@ const (
 	deleteUser    op = "delete user"
 	backUp        op = "back up"
 	restore       op = "restore"
+	lag           op = "lag behind the primary"
+	empty         op = "be empty"
 )
 
 // What happens to a node.
@@ -159,9 +209,11 @@ func (s step) String() string {
 		return fmt.Sprintf("%s: restart %s", s.node, setFields(s.restart))
 	case reportLoad:
 		return fmt.Sprintf("%s: for %v, report %s", s.node, s.lasts, setFields(s.report))
+	case warmStart:
+		return string(s.op)
 	case cut, forget, backUp, restore:
 		return fmt.Sprintf("%s: %s", s.node, s.op)
-	case down, silence, blackHole, denyAll, denyWatch, lowCapacity:
+	case down, silence, blackHole, denyAll, denyWatch, lowCapacity, lag, empty:
 		return fmt.Sprintf("%s: for %v, %s", s.node, s.lasts, s.op)
 	}
 	return fmt.Sprintf("%s %v %s", s.op, users[s.user], setFields(struct {
@@ -171,10 +223,19 @@ func (s step) String() string {
 	}{s.dataID, s.emergency, s.patience}))
 }
 
+// world describes all but the steps, in one line.
+func (s *schedule) world() string {
+	return fmt.Sprintf("%s, %s, %s, %s, habits {%s}", s.access, s.storage, s.partner, setFields(struct {
+		Quiet, SecondFrontEnd, NeverSubscribes bool
+		RedirectUsage                          userdbsim.RedirectUsage
+		UnsubscribedTTL, Watchdog              time.Duration
+		MaxBytes                               int64
+	}{s.quiet, s.secondFrontEnd, s.neverSubscribes, s.usage, s.unsubscribedTTL, s.watchdog, s.maxBytes}), setFields(s.habits))
+}
+
 func (s *schedule) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s, %s, quiet %v, redirect usage %v, MaxBytes %d, watchdog %v, habits {%s}, first numbers %v\n",
-		s.access, s.storage, s.quiet, s.usage, s.maxBytes, s.watchdog, setFields(s.habits), s.first)
+	fmt.Fprintf(&b, "%s, first numbers %v\n", s.world(), s.first)
 	at := start
 	for _, st := range s.steps {
 		at += st.gap

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -13,18 +14,23 @@ var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
 	seedCount = flag.Uint64("seeds", 400, "how many seeds to run")
 	stories   = flag.Int("stories", 1, "how many failures to tell in full")
+	worlds    = flag.String("world", "", "run only the seeds whose world matches this regular expression")
 )
 
 func TestCacheKeepsItsPromise(t *testing.T) {
 	var total coverage
 	failures := map[string]int{} // seeds, by check
-	failed := 0
+	run, failed, wanted := 0, 0, regexp.MustCompile(*worlds)
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
 		s := generate(seed)
+		if !wanted.MatchString(s.world()) {
+			continue
+		}
+		run++
 		j := play(t, s)
-		total.add(j)
-		if done := seed - *firstSeed + 1; done%2000 == 0 {
-			t.Logf("%d seeds run, %d failed", done, failed)
+		total.add(s, j)
+		if run%2000 == 0 {
+			t.Logf("%d seeds run, %d failed", run, failed)
 		}
 		violations := check(s, j)
 		if len(violations) == 0 {
@@ -50,9 +56,9 @@ func TestCacheKeepsItsPromise(t *testing.T) {
 	for _, name := range slices.Sorted(maps.Keys(failures)) {
 		byCheck = append(byCheck, fmt.Sprintf("%s %d", name, failures[name]))
 	}
-	t.Logf("%d of %d seeds failed [%s]", failed, *seedCount, strings.Join(byCheck, ", "))
+	t.Logf("%d of %d seeds failed [%s]", failed, run, strings.Join(byCheck, ", "))
 	t.Logf("seen: %+v", total)
-	if *seedCount >= 200 && slices.Contains(total.counts(), 0) {
+	if *worlds == "" && run >= 200 && slices.Contains(total.counts(), 0) {
 		t.Error("the schedules no longer bring about all that they should")
 	}
 }

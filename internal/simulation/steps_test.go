@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"runtime"
+	"slices"
 	"testing/synctest"
 	"time"
 
@@ -14,16 +15,18 @@ import (
 func (w *world) do(s step) {
 	switch s.op {
 	case get, hold, refresh, fetch, fetchProfile, unsubscribe, update, updateAll:
-		c := w.begin(s, false)
-		w.running.Go(func() { w.call(c) })
+		c, client := w.begin(s, false), w.client
+		w.running.Go(func() { w.call(client, c) })
+	case warmStart:
+		w.handOver()
 	case release:
 		w.release(s.user)
 	case change, changeOne, deleteProfile, deleteUser:
 		w.edit(s)
 	case inject, cut, down, silence, blackHole:
-		w.disturb(s, w.nodes[s.node])
+		w.disturbNode(s, w.nodes[s.node])
 	default:
-		w.befall(s, w.dbs[s.node])
+		w.disturbDatabase(s, w.dbs[s.node])
 	}
 	// Racing steps should meet each other at every stage, on one core too.
 	for range (w.seed + uint64(s.user)) % 4 {
@@ -42,9 +45,13 @@ func (w *world) release(user int) {
 }
 
 func (w *world) edit(s step) {
-	u, homes := users[s.user], w.homes(s.user)
-	if s.op == changeOne {
+	u, homes := users[s.user], w.sources(w.clientNumber(), s.user)
+	switch {
+	case s.op == changeOne:
 		homes = []string{s.node}
+	case w.storage == withStandby:
+		homes = []string{primary}
+		defer w.replicate()
 	}
 	var (
 		p   mc.Profile
@@ -57,7 +64,7 @@ func (w *world) edit(s step) {
 		case s.op == deleteProfile:
 			db.DeleteProfile(u, s.dataID)
 		case i == 0:
-			p, err = db.Put(u, s.dataID, w.newDocument(origin{user: s.user, dataID: s.dataID}))
+			p, err = db.Put(u, s.dataID, w.newDocument(document{user: s.user, dataID: s.dataID}))
 		default:
 			err = db.PutVersion(u, p)
 		}
@@ -73,8 +80,8 @@ func (w *world) later(s step, end func()) {
 	})
 }
 
-// disturb does what can befall any node.
-func (w *world) disturb(s step, n node) {
+// disturbNode applies a fault that a database or an agent can have.
+func (w *world) disturbNode(s step, n node) {
 	switch s.op {
 	case inject:
 		remove, err := n.Inject(s.fault)
@@ -97,31 +104,34 @@ func (w *world) disturb(s step, n node) {
 	}
 }
 
-// befall does what can befall only a database.
-func (w *world) befall(s step, db *userdbsim.Database) {
+// disturbDatabase applies a fault that only a database can have.
+func (w *world) disturbDatabase(s step, db *userdbsim.Database) {
 	switch s.op {
 	case backUp:
 		w.backups[s.node] = db.Backup()
 	case restore:
 		synctest.Wait() // so that no update is taken for part of it
-		w.note(func(moment) { w.restoring = true })
-		db.Restore(w.backups[s.node])
-		w.note(func(moment) { w.restoring = false })
+		w.restore(s.node, w.backups[s.node])
+	case lag, empty:
+		if w.stalls.Add(1); s.op == empty {
+			w.restore(standby, userdbsim.Backup{})
+		}
+		w.later(s, func() { w.stalls.Add(-1) })
 	case restart:
 		if !s.restart.KeepSubscriptions {
-			w.lose(s.node)
+			w.noteLoss(s.node)
 		}
-		if next := (life{s.node, db.StateID() + 1}); !s.restart.KeepStateID {
+		if next := (databaseRun{s.node, db.StateID() + 1}); !s.restart.KeepStateID {
 			w.note(func(now moment) { w.restarts[next] = now })
 		}
 		db.Restart(s.restart)
 	case forget:
-		w.lose(s.node)
+		w.noteLoss(s.node)
 		db.ForgetSubscriptions()
 	case denyAll, denyWatch:
-		w.lose(s.node)
+		w.noteLoss(s.node)
 		w.must(db.SetPermissions([]userdbsim.Permission{{Pull: s.op == denyWatch}}))
-		w.later(s, func() { w.must(db.SetPermissions(nil)) })
+		w.later(s, func() { w.must(db.SetPermissions(w.permissions(s.node))) })
 	case reportLoad:
 		w.must(db.ReportOverload(s.report))
 		w.later(s, db.EndOverload)
@@ -131,9 +141,33 @@ func (w *world) befall(s step, db *userdbsim.Database) {
 	}
 }
 
-// lose notes that a database is about to lose its subscriptions. Nothing else may
+func (w *world) restore(db string, from userdbsim.Backup) {
+	w.note(func(moment) { w.restoring = db })
+	w.dbs[db].Restore(from)
+	w.note(func(moment) { w.restoring = "" })
+}
+
+// replicate brings the standby up to date, unless it lags or is empty. It notifies its
+// own subscribers of new versions. All else, such as a deletion, has no notification.
+func (w *world) replicate() {
+	from, to := w.dbs[primary], w.dbs[standby]
+	differs := func(u mc.User) bool { return !slices.Equal(from.Profiles(u), to.Profiles(u)) }
+	if w.stalls.Load() > 0 || !slices.ContainsFunc(users[:], differs) {
+		return
+	}
+	for user, u := range users {
+		for _, p := range from.Profiles(u) {
+			if to.Profiles(u) != nil && !w.everHad(standby, user, p) {
+				w.must(to.PutVersion(u, p))
+			}
+		}
+	}
+	w.restore(standby, from.Backup())
+}
+
+// noteLoss notes that a database is about to lose its subscriptions. Nothing else may
 // be running, or a pull could slip in between the note and the loss.
-func (w *world) lose(db string) {
+func (w *world) noteLoss(db string) {
 	synctest.Wait()
 	w.note(func(now moment) { w.losses = append(w.losses, loss{now, db, everyone}) })
 }

@@ -17,6 +17,10 @@ import (
 // maxFrames stops a client that spins, which would keep fake time from passing.
 const maxFrames = 50_000
 
+// secondFrontEnd stands between a database's name and its realm, in the Origin-Host of
+// its second front end.
+const secondFrontEnd = ".fe2."
+
 // request is one attempt at a pull or an update.
 type request struct {
 	link       *link
@@ -35,6 +39,9 @@ type request struct {
 	result    mc.Result
 	confirmed bool // the subscription
 	profiles  []mc.Profile
+	// atTimeout says that the answer and the timeout came in one instant. The client may
+	// have taken either, so the answer is no sign.
+	atTimeout bool
 }
 
 func (r *request) text() string {
@@ -45,23 +52,28 @@ func (r *request) text() string {
 }
 
 // decided reports whether a database, and not an agent, answered in time.
-func (r *request) decided() bool { return r.result != 0 && !r.result.ProtocolError() }
+func (r *request) decided() bool { return r.result != 0 && !r.result.ProtocolError() && !r.atTimeout }
+
+// unconfirmed reports whether a database gave profiles, but confirmed no subscription.
+func (r *request) unconfirmed() bool { return r.subscribe && r.result.Success() && !r.confirmed }
 
 // arrival is a notification, or the answer to an update, reaching the client.
 type arrival struct {
 	moment
-	placed
-	formerLife bool // a later Origin-State-Id had come before it
+	versionAt
+	beforeRestart bool   // a later Origin-State-Id had come before it
+	accepted      moment // when the client answered the notification with success, if it did
 }
 
-// refusal is the client's refusing a notification.
+// refusal records that the client answered a notification with an error.
 type refusal struct {
 	moment
-	user int
+	user   int
+	result mc.Result
 }
 
-// sign is something that reached the client, after which it has no excuse for
-// trusting what the database had before asOf.
+// sign is something that reached the client and called for a pull, or was one. After
+// it, the client has no excuse for missing a change that was made before asOf.
 type sign struct {
 	moment
 	asOf moment
@@ -76,6 +88,7 @@ type wiretap struct {
 	*journal
 	network   *userdbsim.Network
 	watchdog  time.Duration
+	mayDial   chan struct{} // closed when dials may go ahead
 	firstSent map[uint32]moment
 	stateIDs  map[string]uint32
 }
@@ -88,16 +101,23 @@ type link struct {
 	heard   moment // zero until it opens, and once it has closed
 	relayed bool   // it has brought a database's answer
 	decoder wire.Decoder
-	pending map[uint32]*request // by Hop-by-Hop id
-	notices map[uint32]int      // users, likewise
+	pending map[uint32]*request     // by Hop-by-Hop id
+	notices map[uint32]notification // likewise
+}
+
+// notification is one that waits for the client's answer.
+type notification struct {
+	user int
+	news []*arrival
 }
 
 func (w *wiretap) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	<-w.mayDial
 	nc, err := w.network.Dial(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
-	return &link{Conn: nc, tap: w, node: shortName(address), pending: map[uint32]*request{}, notices: map[uint32]int{}}, nil
+	return &link{Conn: nc, tap: w, node: shortName(address), pending: map[uint32]*request{}, notices: map[uint32]notification{}}, nil
 }
 
 func shortName(host string) string {
@@ -117,7 +137,7 @@ func (l *link) Read(p []byte) (int, error) {
 		}
 		if err != nil && l.heard.tick != 0 {
 			l.hear(now)
-			l.disturb(now, now, "link lost")
+			l.noteTrouble(now, now, "link lost")
 			l.heard = moment{}
 		}
 	})
@@ -128,12 +148,12 @@ func (l *link) Read(p []byte) (int, error) {
 // watchdog periods, each with up to 2 s of jitter.
 func (l *link) hear(now moment) {
 	if suspect := l.heard.time + 2*(l.tap.watchdog+2*time.Second); l.heard.tick != 0 && suspect < now.time {
-		l.disturb(moment{l.heard.tick, suspect}, l.heard, "link suspect")
+		l.noteTrouble(moment{l.heard.tick, suspect}, l.heard, "link suspect")
 	}
 	l.heard = now
 }
 
-func (l *link) disturb(at, asOf moment, what string) {
+func (l *link) noteTrouble(at, asOf moment, what string) {
 	s := sign{moment: at, asOf: asOf, user: everyone, what: what}
 	if !strings.HasPrefix(l.node, "proxy") { // only a proxy carries others' notifications
 		s.db = l.node
@@ -159,12 +179,15 @@ func (w *wiretap) Record(f mc.Frame) {
 		case m.Request && f.Sent:
 			l.asked(now, &m)
 		case m.Request:
-			l.notices[m.HopByHop] = slices.Index(users[:], m.User)
-			w.arrived(now, &m, m.Profiles)
+			l.notices[m.HopByHop] = notification{slices.Index(users[:], m.User), w.arrived(now, &m, m.Profiles)}
 		case !f.Sent:
 			l.answered(now, &m)
 		case !m.Result.Success():
-			w.refusals = append(w.refusals, refusal{now, l.notices[m.HopByHop]})
+			w.refusals = append(w.refusals, refusal{now, l.notices[m.HopByHop].user, m.Result})
+		default:
+			for _, a := range l.notices[m.HopByHop].news {
+				a.accepted = now
+			}
 		}
 	})
 }
@@ -188,10 +211,13 @@ func (l *link) asked(now moment, m *wire.Message) {
 func (l *link) answered(now moment, m *wire.Message) {
 	w, r := l.tap, l.pending[m.HopByHop]
 	delete(l.pending, m.HopByHop)
-	if r == nil || now.time >= r.sent.time+requestTimeout {
+	if r == nil || now.time > r.sent.time+requestTimeout {
 		return // nobody waits for it
 	}
 	r.answered, r.db, r.result, r.confirmed = now, shortName(m.OriginHost), m.Result, m.Flag
+	if r.atTimeout = now.time == r.sent.time+requestTimeout; r.atTimeout {
+		return
+	}
 	l.relayed = l.relayed || r.db != l.node
 	switch {
 	case m.Result == mc.ResultUnableToDeliver && r.to != "" && (l.relayed || l.node == r.to):
@@ -214,16 +240,21 @@ func (l *link) answered(now moment, m *wire.Message) {
 	}
 }
 
-func (w *wiretap) arrived(now moment, m *wire.Message, news []wire.ProfileData) {
+// arrived notes a database's message, and returns a record of each version in it.
+func (w *wiretap) arrived(now moment, m *wire.Message, profiles []wire.ProfileData) (news []*arrival) {
 	db := shortName(m.OriginHost)
 	latest := w.stateIDs[db]
-	if m.OriginStateID > latest {
+	if strings.Contains(m.OriginHost, secondFrontEnd) {
+		latest = 0 // an Origin-State-Id tells only of the host that sends it
+	} else if m.OriginStateID > latest {
 		w.stateIDs[db] = m.OriginStateID
-		if restart, ok := w.restarts[life{db, m.OriginStateID}]; ok && latest != 0 {
+		if restart, ok := w.restarts[databaseRun{db, m.OriginStateID}]; ok && latest != 0 {
 			w.signs = append(w.signs, sign{now, restart, db, everyone, "restarted"})
 		}
 	}
-	for _, p := range news {
-		w.arrivals = append(w.arrivals, arrival{now, placed{db, w.documents[p.XML]}, m.OriginStateID < latest})
+	for _, p := range profiles {
+		news = append(news, &arrival{moment: now, versionAt: versionAt{db, w.versions[p.XML]}, beforeRestart: m.OriginStateID < latest})
 	}
+	w.arrivals = append(w.arrivals, news...)
+	return news
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -32,11 +33,13 @@ type world struct {
 	*schedule
 	*journal
 	t       *testing.T
+	network *userdbsim.Network
 	client  *mcclient.Client
 	nodes   map[string]node
 	dbs     map[string]*userdbsim.Database
 	backups map[string]userdbsim.Backup
 	holds   [len(users)][]*mcclient.Hold // guarded by the journal's lock
+	stalls  atomic.Int32                 // troubles that keep the standby from following the primary
 	running sync.WaitGroup               // calls, and troubles that have yet to end
 }
 
@@ -58,11 +61,12 @@ func play(t *testing.T, s *schedule) (j *journal) {
 		for pause := 100 * ms; !closed(over); pause = min(2*pause, 20*time.Second) {
 			w.pass(pause, 1, false)
 		}
+		w.probe(false)
 		w.pass(recovery, 8, false)
 		w.probe(true)
 		w.pass(revalidate, 3, true)
 		for user := range users {
-			w.call(w.begin(step{op: get, user: user}, true))
+			w.call(w.client, w.begin(step{op: get, user: user}, true))
 		}
 	})
 	return j
@@ -79,60 +83,42 @@ func closed(c chan struct{}) bool {
 
 func newWorld(t *testing.T, s *schedule) *world {
 	w := &world{
-		schedule: s, journal: newJournal(), t: t,
+		schedule: s, journal: newJournal(), t: t, network: userdbsim.NewNetwork(),
 		nodes: map[string]node{}, dbs: map[string]*userdbsim.Database{}, backups: map[string]userdbsim.Backup{},
 	}
-	network := userdbsim.NewNetwork()
-	w.startDatabases(network)
-	w.startAgents(network)
-
-	tap := &wiretap{journal: w.journal, network: network, watchdog: s.watchdog, firstSent: map[uint32]moment{}, stateIDs: map[string]uint32{}}
-	cfg := mcclient.Config{
-		OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: "example.org",
-		Dial: tap.dial, Tap: tap, Link: mcclient.LinkConfig{Watchdog: s.watchdog},
-		MaxBytes: s.maxBytes, RequestTimeout: requestTimeout, Settle: settle, Revalidate: revalidate, UnknownTTL: unknownTTL,
-	}
-	peers := s.agents()
-	if peers == nil {
-		peers = s.databases()
-	}
-	for _, name := range peers {
-		cfg.Peers = append(cfg.Peers, w.nodes[name].URI())
-	}
-	var err error
-	if w.client, err = mcclient.New(cfg); err != nil {
-		t.Fatal(err)
-	}
+	w.startDatabases()
+	w.startAgents()
+	w.startClient()()
 	t.Cleanup(func() { w.must(w.client.Close()) })
-
-	changes := w.client.Watch(t.Context())
-	go func() {
-		for c := range changes {
-			user := slices.Index(users[:], c.User)
-			w.note(func(now moment) {
-				w.watched[user] = append(w.watched[user], watched{now, c.Kind, slices.Collect(c.Old.Profiles()), slices.Collect(c.New.Profiles())})
-			})
-		}
-	}()
 	return w
 }
 
 // The simulator's own watchdogs only cost time here.
 const idleWatchdog = time.Hour
 
-func (w *world) startDatabases(network *userdbsim.Network) {
+// permissions returns a database's permissions list while it has no fault.
+func (w *world) permissions(db string) []userdbsim.Permission {
+	return []userdbsim.Permission{{Pull: true, Subscribe: !w.neverSubscribes, Update: w.storage != withStandby || db == primary}}
+}
+
+func (w *world) startDatabases() {
 	for _, name := range w.databases() {
+		realm, habits := w.realm(name), w.habits
+		if w.secondFrontEnd {
+			habits.NotificationHost = name + secondFrontEnd + realm
+		}
 		db := userdbsim.StartTest(w.t, userdbsim.Config{
-			Host: name + ".example.org", Network: network, Habits: w.habits, Seed: w.seed, RecordSize: -1, Watchdog: idleWatchdog,
+			Host: name + "." + realm, Realm: realm, Network: w.network, Habits: habits, Permissions: w.permissions(name),
+			Seed: w.seed, RecordSize: -1, Watchdog: idleWatchdog,
 			OnChange:   func(u mc.User, profiles []mc.Profile) { w.changed(name, u, profiles) },
-			OnNotified: func(n userdbsim.Notification) { w.notified(name, n.Profiles, n.Result) },
+			OnNotified: func(n userdbsim.Notification) { w.notified(name, n) },
 		})
 		w.nodes[name], w.dbs[name] = db, db
 	}
 	for user, numbers := range w.first {
 		for i, number := range numbers {
 			p := mc.Profile{DataID: uint32(i + 1), Sequence: number}
-			p.XML = w.newDocument(origin{user: user, dataID: p.DataID})
+			p.XML = w.newDocument(document{user: user, dataID: p.DataID})
 			for _, name := range w.homes(user) {
 				w.must(w.dbs[name].PutVersion(users[user], p))
 			}
@@ -143,13 +129,16 @@ func (w *world) startDatabases(network *userdbsim.Network) {
 	}
 }
 
-func (w *world) startAgents(network *userdbsim.Network) {
-	cfg := userdbsim.AgentConfig{Network: network, Usage: w.usage, Seed: w.seed, RecordSize: -1, Watchdog: idleWatchdog}
+func (w *world) startAgents() {
+	cfg := userdbsim.AgentConfig{Network: w.network, Usage: w.usage, Seed: w.seed, RecordSize: -1, Watchdog: idleWatchdog}
 	for _, name := range w.databases() {
 		cfg.Databases = append(cfg.Databases, w.dbs[name])
 	}
+	if w.storage == withStandby { // without a route, an agent would know that the standby is empty
+		cfg.Routes = []userdbsim.Route{{To: []string{w.dbs[primary].URI(), w.dbs[standby].URI()}}}
+	}
 	for _, name := range w.agents() {
-		if cfg.Host = name + ".example.org"; w.access == proxied {
+		if cfg.Host = name + "." + ourRealm; w.access == proxied {
 			w.nodes[name] = userdbsim.StartTestProxyAgent(w.t, cfg)
 		} else {
 			w.nodes[name] = userdbsim.StartTestRedirectAgent(w.t, cfg)
@@ -174,16 +163,22 @@ func (w *world) pass(d time.Duration, probes int, recovered bool) {
 // probe waits until all is at rest, and then peeks at every user.
 func (w *world) probe(recovered bool) {
 	synctest.Wait()
+	if w.storage == withStandby {
+		w.replicate()
+		synctest.Wait()
+	}
+	client := w.clientNumber()
+	host := clientHost(client)
 	for user, u := range users {
-		c := call{step: step{op: peek, user: user}, recovered: recovered}
+		c := call{step: step{op: peek, user: user}, client: client, recovered: recovered}
 		view, ok := w.client.Peek(u)
 		if ok {
 			c.see(view)
-			c.subscribed = slices.ContainsFunc(w.homes(user), func(db string) bool { return w.dbs[db].Subscribers(u) != nil })
+			c.subscribed = slices.ContainsFunc(w.homes(user), func(db string) bool { return slices.Contains(w.dbs[db].Subscribers(u), host) })
 		}
 		w.note(func(now moment) {
 			c.begin, c.end, c.held = now, now, len(w.holds[user]) > 0
-			if n := len(w.watched[user]); n > 0 {
+			if n := len(w.watched[user]); n > 0 && w.watched[user][n-1].client == client {
 				c.lastWatched = w.watched[user][n-1].new
 			}
 			if ok || c.held || c.lastWatched != nil {
@@ -199,12 +194,12 @@ func (c *call) see(view mcclient.View) {
 
 func (w *world) begin(s step, recovered bool) *call {
 	_, inMemory := w.client.Peek(users[s.user])
-	c := &call{step: s, missed: !inMemory, recovered: recovered}
+	c := &call{step: s, client: w.clientNumber(), missed: !inMemory, recovered: recovered}
 	w.note(func(now moment) { c.begin, w.calls = now, append(w.calls, c) })
 	return c
 }
 
-func (w *world) call(c *call) {
+func (w *world) call(client *mcclient.Client, c *call) {
 	ctx, u := w.t.Context(), users[c.user]
 	if c.emergency {
 		ctx = mcclient.WithEmergency(ctx)
@@ -220,22 +215,22 @@ func (w *world) call(c *call) {
 	)
 	switch c.op {
 	case get:
-		view, c.err = w.client.Get(ctx, u)
+		view, c.err = client.Get(ctx, u)
 	case refresh:
-		view, c.err = w.client.Refresh(ctx, u)
+		view, c.err = client.Refresh(ctx, u)
 	case fetch:
-		view, c.err = w.client.Fetch(ctx, u)
+		view, c.err = client.Fetch(ctx, u)
 	case hold:
-		held, c.err = w.client.Hold(ctx, u)
+		held, c.err = client.Hold(ctx, u)
 	case unsubscribe:
-		c.err = w.client.Unsubscribe(ctx, u)
+		c.err = client.Unsubscribe(ctx, u)
 	case fetchProfile:
 		var p mc.Profile
-		if p, c.err = w.client.FetchProfile(ctx, u, c.dataID); c.err == nil {
+		if p, c.err = client.FetchProfile(ctx, u, c.dataID); c.err == nil {
 			c.profiles = []mc.Profile{p}
 		}
 	case update, updateAll:
-		c.profiles, c.err = w.client.Update(ctx, u, w.draft(c))
+		c.profiles, c.err = client.Update(ctx, u, w.draft(client, c))
 	}
 	if view.Len() > 0 {
 		c.see(view)
@@ -248,8 +243,8 @@ func (w *world) call(c *call) {
 }
 
 // draft returns an update of what is in memory, or failing that of whatever is current.
-func (w *world) draft(c *call) mcclient.Update {
-	view, _ := w.client.Peek(users[c.user])
+func (w *world) draft(client *mcclient.Client, c *call) mcclient.Update {
+	view, _ := client.Peek(users[c.user])
 	ids := []uint32{c.dataID}
 	if c.op == updateAll {
 		ids = []uint32{1, 2}[:len(w.first[c.user])]
@@ -257,7 +252,7 @@ func (w *world) draft(c *call) mcclient.Update {
 	u := mcclient.Update{Atomic: c.emergency}
 	for _, id := range ids {
 		was, _ := view.Profile(id)
-		u.Profiles = append(u.Profiles, mc.Profile{DataID: id, Sequence: was.Sequence, XML: w.newDocument(origin{c.user, id, c})})
+		u.Profiles = append(u.Profiles, mc.Profile{DataID: id, Sequence: was.Sequence, XML: w.newDocument(document{c.user, id, c})})
 	}
 	return u
 }
