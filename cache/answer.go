@@ -2,10 +2,12 @@ package cache
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/internal/health"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -23,11 +25,14 @@ type Outcome struct {
 
 	Resent     bool // the answer is to a retransmission, and so may be an old one
 	Unanswered bool // some attempt got no answer, and may yet take effect
+
+	UnknownAtHost bool // the host of [Pull.Origin] does not know the user, whatever others said then
+	Configured    bool // the answer is from the host that the settings name for this user
 }
 
 // notification returns the profiles of an answer as a notification would bring them.
 func (o *Outcome) notification() *Notification {
-	return &Notification{Host: o.Origin.Host, StateID: o.StateID, Profiles: o.Profiles, Unnamed: o.Unnamed}
+	return &Notification{Host: o.Origin.Host, Realm: o.Origin.Realm, StateID: o.StateID, Profiles: o.Profiles, Unnamed: o.Unnamed}
 }
 
 // Done ends the pull and wakes its callers. It does not keep o.Profiles.
@@ -37,13 +42,23 @@ func (p *Pull) Done(o *Outcome) {
 		ev.commit()
 		return // Close has ended it
 	}
-	if !p.Subscribe && (o.Resent || o.Unanswered) {
-		ev.lateMessages.note(p.entry.idHash(), ev.now) // rule 6
+	if !p.Subscribe {
+		ev.doubtOtherSpellings(p.Key, DoubtUnsubscribed)
+		if o.Resent || o.Unanswered {
+			ev.lateMessages.note(p.Key.ID, ev.now) // rule 6
+		}
+	}
+	if o.Err != nil && p.loads() {
+		ev.restoreExpired(p.entry)
 	}
 	var room [4]mc.Profile
 	a := ev.classify(p, o, room[:0])
 	ev.apply(p, &a)
+	ev.rebind(p, &a)
 	ev.pace(p, &a)
+	if p.Subscribe && p.entry.version == nil {
+		ev.formerSubscriptions.note(p.Key.ID, ev.now)
+	}
 	p.kind, p.view, p.err = a.kind, ev.result(p, &a), o.Err
 	ev.removePull(p)
 	ev.commit()
@@ -54,7 +69,12 @@ func (p *Pull) Done(o *Outcome) {
 func (ev event) apply(p *Pull, a *answer) {
 	switch e := p.entry; a.kind {
 	case answerOneOff, answerOneOffUnfresh, answerOvertaken, answerFailed:
-	case answerFresh:
+	case answerForHold:
+		e.since, e.notBefore = p.sentAt, 0
+		ev.publish(e, visibleState{version: ev.newVersion(e, draft{a.Profiles, a.Unnamed}), database: a.from, doubt: DoubtUnsubscribed}, 0)
+	case answerLagging:
+		ev.doubt(e, DoubtLagging)
+	case answerFresh, answerBeforeUpdate:
 		ev.confirm(p, a)
 	case answerFirst:
 		e.since = p.sentAt
@@ -63,10 +83,9 @@ func (ev event) apply(p *Pull, a *answer) {
 	case answerEarlyPart:
 		e.pulls.record(ev.nextTick(), a.notification(), byAnswer)
 	case answerMoved:
-		// Without a new binding the next pull would fail over again, and be no fresher.
 		ev.doubt(e, DoubtMoved)
 		next := e.visibleState
-		next.database, e.binding = a.from, a.from.shareBinding(a.Origin)
+		next.database = a.from
 		ev.publish(e, next, 0)
 	case answerEarlierLife:
 		ev.markStale(e, DoubtAnswer)
@@ -75,22 +94,36 @@ func (ev event) apply(p *Pull, a *answer) {
 	case answerUnfresh:
 		ev.applyUnfresh(e, a)
 	case answerRemoved:
-		e.pulls.supersede()
-		if e.version != nil {
-			e.settledAt = ev.now + ev.cfg.Settle
-		}
-		ev.forget(e, Removed)
-		ev.unknown.remember(e.key(), p.Origin.AskedRealm, a.Err, ev.now)
+		e.pulls.supersede(p, e.version != nil)
+		ev.remove(e)
+		ev.unknown.remember(p, a.Err, ev.now)
 	case answerForbidden:
 		ev.doubt(e, DoubtDenied)
 	case answerNotSubscribed:
 		ev.markStale(e, DoubtUnsubscribed)
 	}
-	if e := p.entry; p.loaded(a) {
-		e.binding = a.from.shareBinding(a.Origin)
+}
+
+// rebind decides where the user's next request goes.
+func (ev event) rebind(p *Pull, a *answer) {
+	e := p.entry
+	if a.UnknownAtHost && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
+		e.heard = nil // what the notifier had, it has no more
+	}
+	switch {
+	case a.kind == answerLagging:
+		if e.target = toBinding; a.from == e.database || ev.databases.find(e.heard.from.Host) != nil {
+			e.target = toNotifier
+		}
+	case p.loaded(a), a.kind == answerMoved, a.kind == answerForHold:
+		// Even after an answer that is not fresh: otherwise the next pull would fail
+		// over again, and be no fresher.
+		e.target, e.binding, e.written = toBinding, a.from.shareBinding(a.Origin), p.User.ID
 		if a.Subscribed {
 			ev.unknown.forget(e.key())
 		}
+	case a.kind == answerUnclear && a.from != nil && e.target == toSettings:
+		e.target = toBinding // the settings led to a host that lacks the user, so the hint is worth a try
 	}
 }
 
@@ -107,17 +140,24 @@ func (ev event) confirm(p *Pull, a *answer) {
 		why, e.settledAt = SteppedBack, ev.now+ev.cfg.Settle
 		ev.stats.StepsBack++
 	}
-	e.pulls.supersede()
+	if slices.ContainsFunc(a.Profiles, func(p mc.Profile) bool { return p.Sequence == 0 }) && ev.mayGetOlderNotification(p, a.Outcome) {
+		e.settledAt = ev.now + ev.cfg.Settle // no number would show that it is older
+	}
+	e.pulls.supersede(p, true)
+	e.confirmHeard(a)
 	next := visibleState{version: ev.newVersion(e, a.profiles), database: a.from, confirmed: ev.nextTick(), unsubscribed: !a.Subscribed}
 	lifetime := ev.cfg.lifetime(next.unsubscribed)
-	if lifetime == 0 {
+	switch {
+	case lifetime == 0:
 		next.confirmed, next.doubt = 0, DoubtUnsubscribed // rule 2
-	} else {
+	case a.kind == answerBeforeUpdate:
+		next.confirmed, next.doubt = 0, DoubtUpdate
+	default:
 		ev.alarm.setBy(ev.now + lifetime)
 	}
 	e.since = ev.now
 	e.refreshAt = ev.now + lifetime/100*40 + rand.N(lifetime/100*35+1)
-	if at := ev.lateMessages.resubscribeAt(e, p.sentAt); at != 0 {
+	if at := ev.resubscribeAt(e, p.sentAt); at != 0 {
 		e.refreshAt = min(e.refreshAt, at)
 	}
 	ev.publish(e, next, why)
@@ -142,7 +182,7 @@ func (ev event) result(p *Pull, a *answer) View {
 		return View{}
 	case a.kind == answerFresh:
 		return View{v: e.version} // current, even if rule 2 does not let us keep it
-	case p.loaded(a):
+	case p.loaded(a), a.kind == answerLagging:
 		return e.view(ev.now)
 	}
 	view := View{v: ev.newVersion(e, draft{a.Profiles, a.Unnamed})}
@@ -155,6 +195,9 @@ func (ev event) result(p *Pull, a *answer) View {
 // refusalRetry paces the pulls of a user whom the database refuses.
 var refusalRetry = backoff.Policy{First: health.Retry.First, Limit: time.Minute}
 
+// updateRetry paces the pulls that look for an update whose outcome is unknown.
+var updateRetry = backoff.Policy{First: 500 * time.Millisecond, Limit: time.Minute}
+
 // pace decides how soon the user, and the user's database, may be pulled again.
 func (ev event) pace(p *Pull, a *answer) {
 	e := p.entry
@@ -162,22 +205,29 @@ func (ev event) pace(p *Pull, a *answer) {
 		a.from.health.Reached()
 	}
 	switch {
+	case a.kind == answerLagging:
+		e.resting = true
+		e.backOff(refusalRetry, ev.now)
+	case a.kind == answerBeforeUpdate:
+		e.resting = true
+		e.backOff(updateRetry, ev.now)
+		e.notBefore = min(e.notBefore, a.updateBy)
 	case p.loaded(a):
 		if p.background != nil {
 			p.background.health.PullSucceeded(ev.wall(ev.now))
 		}
-		e.refused, e.notBefore = false, ev.now+health.Retry.First // rule 5's pace
-		if a.Subscribed {
+		e.resting, e.notBefore = false, ev.now+health.Retry.First // rule 5's pace
+		if a.Subscribed || ev.cfg.UnsubscribedTTL != 0 {
 			e.failures = 0
-		} else if ev.cfg.UnsubscribedTTL == 0 {
+		} else {
 			e.backOff(refusalRetry, ev.now)
 		}
 	case a.kind < answerRemoved || p.HasDataID:
 	case a.from != nil && !a.Result.Transient() && a.Result != mc.ResultUnableToComply:
-		e.refused = true
+		e.resting = true
 		e.backOff(refusalRetry, ev.now)
 	default: // the database is out of reach or overloaded (RFC 7683 section 8 uses 5012)
-		e.refused = a.from != nil
+		e.resting = a.from != nil
 		e.backOff(health.Retry, ev.now)
 		e.database.health.PullFailed(ev.wall(p.sentAt), ev.wall(ev.now), a.from != nil || a.Shed)
 	}

@@ -88,6 +88,12 @@ func (ev event) sweep() (next instant) {
 				ev.markStale(e, DoubtOverdue)
 			}
 		}
+		for e := db.aside.First(); e != nil && work < batch; e, work = db.aside.First(), work+1 {
+			if ev.reviewRemoval(e); e.aside != nil {
+				next = min(next, e.aside.until)
+				break
+			}
+		}
 	}
 	for ; ev.schedule.next() <= ev.now && work < batch; work++ {
 		ev.schedule.put(ev.schedule.timers[0].entry, ev.now)
@@ -122,7 +128,7 @@ func (ev event) pullDue(pace *rate.Limiter) (next instant) {
 				seconds := (1 - pace.TokensAt(now)) / float64(pace.Limit())
 				return ev.now + max(time.Duration(min(seconds, 3600)*float64(time.Second)), time.Millisecond)
 			default:
-				ev.newPull(e, true, part{}, Ask{Priority: ev.cfg.BackgroundPriority}).background = db
+				ev.newPull(e, e.written, true, part{}, Ask{Priority: ev.cfg.BackgroundPriority}).background = db
 				db.background++
 				ev.stats.BackgroundPulls++
 				found = true

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"runtime"
 	"slices"
+	"sync/atomic"
 
 	"github.com/dgraph-io/ristretto/v2"
 )
@@ -30,6 +31,7 @@ type budget struct {
 	maxBytes, bytes, heldBytes int64
 	users                      int // that cost anything
 
+	waiting *atomic.Int64 // bytes that wait for watchers
 	alarm   *alarm
 	adviser *ristretto.Cache[uint64, struct{}]
 	dirty   []*entry // whose cost or holds ristretto has yet to hear of
@@ -37,8 +39,8 @@ type budget struct {
 	closing bool
 }
 
-func (b *budget) init(maxBytes int64, a *alarm) (err error) {
-	b.maxBytes, b.alarm = maxBytes, a
+func (b *budget) init(maxBytes int64, waiting *atomic.Int64, a *alarm) (err error) {
+	b.maxBytes, b.waiting, b.alarm = maxBytes, waiting, a
 	evict := func(item *ristretto.Item[struct{}]) {
 		if !b.closing {
 			b.evicted = append(b.evicted, item.Key)
@@ -85,17 +87,29 @@ func heapSize(n int) int64 {
 	return int64((n + step - 1) / step * step)
 }
 
+// cost returns the memory that v's profiles take.
+func (v *version) cost() (cost int64) {
+	for i := range v.profiles {
+		cost += profileCost + heapSize(len(v.profiles[i].XML))
+		if doc := v.profiles[i].parsed.Load(); doc != nil {
+			cost += doc.size.Load()
+		}
+	}
+	return cost
+}
+
+// limit returns what users may take: MaxBytes, less what waits for watchers. That
+// counts for half at most, so that no watcher can empty the cache.
+func (b *budget) limit() int64 { return b.maxBytes - min(b.waiting.Load(), b.maxBytes/2) }
+
 // charge brings e's cost up to date.
 func (b *budget) charge(e *entry) {
 	var cost int64
-	if v := e.version; v != nil {
-		cost = entryCost + heapSize(len(e.id))
-		for i := range v.profiles {
-			cost += profileCost + heapSize(len(v.profiles[i].XML))
-			if doc := v.profiles[i].parsed.Load(); doc != nil {
-				cost += doc.size.Load()
-			}
-		}
+	switch {
+	case e.version != nil:
+		cost = entryCost + heapSize(len(e.id)) + e.version.cost()
+	case e.aside != nil:
+		cost = entryCost + heapSize(len(e.id)) + e.aside.version.cost()
 	}
 	if cost == e.cost {
 		return
@@ -129,7 +143,7 @@ func (b *budget) markDirty(e *entry) {
 		e.dirty = true
 		b.dirty = append(b.dirty, e)
 	}
-	if b.batchDue() || b.bytes > b.maxBytes {
+	if b.batchDue() || b.bytes > b.limit() {
 		b.alarm.ring()
 	}
 }
@@ -141,7 +155,7 @@ func (b *budget) batchDue() bool {
 	return len(b.dirty) >= batch && (b.filling() || len(b.dirty) > 2*b.users)
 }
 
-func (b *budget) filling() bool { return b.bytes > b.maxBytes/2 }
+func (b *budget) filling() bool { return b.bytes > b.limit()/2 }
 
 // offer is one entry's new cost, for ristretto. A cost of 0 withdraws it.
 type offer struct {
@@ -203,7 +217,7 @@ func (b *budget) chooseVictims(offers []offer, room int64) []uint64 {
 // takeOffers returns the next batch, and the room for unheld users; or no room,
 // if there is nothing worth doing yet.
 func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
-	if !b.batchDue() && b.bytes <= max(b.maxBytes, b.heldBytes) {
+	if !b.batchDue() && b.bytes <= max(b.limit(), b.heldBytes) {
 		return nil, 0
 	}
 	n := min(len(b.dirty), batch)
@@ -224,10 +238,10 @@ func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
 	}
 	// Make room before asking for it.
 	slices.SortStableFunc(offers, func(a, b offer) int { return int(min(a.cost, 1) - min(b.cost, 1)) })
-	return offers, max(b.maxBytes-b.heldBytes, 1)
+	return offers, max(b.limit()-b.heldBytes, 1)
 }
 
-// evict is rule 10.
+// evict is rule 10: it sends nothing.
 func (ev event) evict(hashes []uint64) {
 	for _, hash := range hashes {
 		for _, e := range ev.index.shard(hash).withHash(hash, nil) {
@@ -235,8 +249,8 @@ func (ev event) evict(hashes []uint64) {
 				continue
 			}
 			switch e.offered = false; {
-			case e.version == nil || e.holds > 0:
-			case ev.budget.bytes <= ev.budget.maxBytes:
+			case e.cost == 0 || e.holds > 0:
+			case ev.budget.bytes <= ev.budget.limit():
 				ev.budget.markDirty(e) // room has come free since it was chosen
 			default:
 				ev.stats.Evictions++

@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync"
 	"time"
+	"weak"
 
 	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
@@ -23,24 +24,28 @@ var (
 type Cache struct {
 	cfg    Config
 	puller Puller
+	self   weak.Pointer[Cache] // for versions, which must not keep the cache alive
 	epoch  time.Time
 	index  index // has its own locks, which are all that a hit takes
 
 	// mu puts all other events in one order; see [event]. docs/architecture.md has
 	// the order of the locks.
-	mu           sync.Mutex
-	closed       bool
-	ticks        tick
-	touched      []*entry // by the present event
-	starting     []*Pull  // when it ends
-	databases    databases
-	schedule     schedule
-	alarm        alarm
-	budget       budget
-	lateMessages lateMessages
-	unknown      unknownUsers
-	watchers     watchers
-	stats        Stats
+	mu                  sync.Mutex
+	closed              bool
+	ticks               tick
+	touched             []*entry // by the present event
+	starting            []*Pull  // when it ends
+	databases           databases
+	schedule            schedule
+	alarm               alarm
+	budget              budget
+	lateMessages        timeSlots // rule 6: when we sent one
+	formerSubscriptions timeSlots // when we last had one without the user's version
+	lostUpdates         lostUpdates
+	spellings           spellings
+	unknown             unknownUsers
+	watchers            watchers
+	stats               Stats
 
 	closing chan struct{}
 	stopped chan struct{}
@@ -64,22 +69,25 @@ func New(cfg Config, p Puller) (*Cache, error) {
 	}
 	cfg = cfg.withDefaults()
 	c := &Cache{
-		cfg:          cfg,
-		puller:       p,
-		epoch:        time.Now().Add(-time.Nanosecond),
-		databases:    databases{health: new(health.Table), byHost: map[identity.Key]*database{}},
-		alarm:        alarm{bell: make(chan struct{}, 1)},
-		lateMessages: newLateMessages(&cfg),
-		unknown:      unknownUsers{ttl: cfg.UnknownTTL},
-		closing:      make(chan struct{}),
-		stopped:      make(chan struct{}),
+		cfg:                 cfg,
+		puller:              p,
+		epoch:               time.Now().Add(-time.Nanosecond),
+		databases:           databases{health: new(health.Table), byHost: map[identity.Key]*database{}},
+		alarm:               alarm{bell: make(chan struct{}, 1)},
+		lateMessages:        newTimeSlots(cfg.MaxBytes),
+		formerSubscriptions: newTimeSlots(cfg.MaxBytes),
+		spellings:           spellings{},
+		unknown:             unknownUsers{ttl: cfg.UnknownTTL},
+		closing:             make(chan struct{}),
+		stopped:             make(chan struct{}),
 	}
 	if shared, ok := p.(health.Shared); ok {
 		c.databases.health = shared.Health()
 	}
 	c.schedule.alarm = &c.alarm
+	c.self = weak.Make(c)
 	c.index.init()
-	if err := c.budget.init(cfg.MaxBytes, &c.alarm); err != nil {
+	if err := c.budget.init(cfg.MaxBytes, &c.watchers.bytes, &c.alarm); err != nil {
 		return nil, err
 	}
 	go c.run()
@@ -93,7 +101,8 @@ func (c *Cache) Close() {
 		ev.closed = true
 		ev.cutOffPulls()
 		ev.index.clear() // after which no hit can touch ristretto
-		ev.databases.byHost, ev.schedule, ev.unknown = nil, schedule{}, unknownUsers{}
+		ev.databases.byHost, ev.spellings, ev.budget.dirty = nil, nil, nil
+		ev.schedule, ev.unknown, ev.lostUpdates = schedule{}, unknownUsers{}, lostUpdates{}
 		close(ev.closing)
 	}
 	ev.commit()

@@ -16,16 +16,19 @@ const (
 	answerOvertaken                       // something newer has come and gone: reads pull again
 
 	// These bring profiles.
-	answerFresh       // rule 8: it becomes the version, and the user is trusted
-	answerFirst       // not fresh, but there is no version: it becomes the version, in doubt
-	answerEarlyPart   // one profile, and there is no version: it is replayed on the first whole answer
-	answerMoved       // not fresh, and from another database: the user is bound there, in doubt
-	answerEarlierLife // from before the database's restart: the user is in doubt
-	answerBehind      // it differs from a fresh answer that came first: the user is in doubt
-	answerUnfresh     // any other: like a notification, it can move profiles forward or start doubt
+	answerForHold      // it did not subscribe, but the user is held and has no version: it becomes the version, in doubt
+	answerLagging      // rule 5: it is older than another host's notification: the user is in doubt, and that host is asked
+	answerFresh        // rule 8: it becomes the version, and the user is trusted
+	answerBeforeUpdate // rule 6: it becomes the version, but our own update may yet be stored: the user is in doubt
+	answerFirst        // not fresh, but there is no version: it becomes the version, in doubt
+	answerEarlyPart    // one profile, and there is no version: it is replayed on the first whole answer
+	answerMoved        // not fresh, and from another database: the user is bound there, in doubt
+	answerEarlierLife  // from before the database's restart: the user is in doubt
+	answerBehind       // it differs from a fresh answer that came first: the user is in doubt
+	answerUnfresh      // any other: like a notification, it can move profiles forward or start doubt
 
 	// These bring none. Unless it asked for one profile, the next pull is delayed.
-	answerRemoved       // a fresh "user unknown": the user is forgotten
+	answerRemoved       // rule 10: a fresh "unknown" from the user's own database: the user is removed
 	answerUnclear       // any other "unknown", or a success that we cannot use: the user is in doubt
 	answerForbidden     // 5102: the user is in doubt
 	answerNotSubscribed // the subscription was refused, or could not be made again: the user is in doubt
@@ -39,9 +42,10 @@ type answer struct {
 	from *database // nil unless a database answered; an agent's error does not count
 
 	// For an answer with all of the user's profiles:
-	profiles    draft // with the updates that overtook it
-	steppedBack bool  // it is older than what we had when the pull was sent
-	mismatch    bool  // it does not agree with what we have heard besides
+	profiles    draft   // with the updates that overtook it
+	steppedBack bool    // it is older than what we had when the pull was sent
+	updateBy    instant // until when our own update may yet be stored
+	mismatch    bool    // it does not agree with what we have heard besides
 }
 
 // classify judges how p ended. It takes in the answer's Origin-State-Id, and
@@ -57,10 +61,12 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	fresh := current && p.fresh(a.from, o)
 
 	switch {
+	case !p.Subscribe && e.holds > 0 && e.version == nil && o.Err == nil && a.from != nil && !p.HasDataID && !p.abandoned && !p.superseded:
+		a.kind = answerForHold
 	case !p.Subscribe, p.abandoned && o.Err != nil, p.HasDataID && (p.abandoned || !e.wanted()):
 		a.kind = answerOneOff
 	case o.Err != nil || a.from == nil:
-		a.kind = failureKind(p, o, fresh)
+		a.kind = ev.failureKind(p, &a, fresh)
 	case p.abandoned, p.superseded && e.version == nil && !p.HasDataID:
 		a.kind = unwantedKind(p, fresh)
 	case p.HasDataID && e.version == nil:
@@ -72,9 +78,14 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 		a.steppedBack = a.profiles.stepsBackFrom(p.base)
 		var fits bool
 		a.profiles, fits = e.pulls.replay(a.profiles, p.sent, o, a.steppedBack || e.settling(ev.now))
-		switch {
-		case fresh && fits:
+		switch lags := ev.lags(e, &a); {
+		case lags && e.version != nil:
+			a.kind = answerLagging
+		case fresh && fits && !lags:
 			a.kind = answerFresh
+			if a.updateBy = ev.lostUpdates.pending(e.key(), a.profiles, p.sentAt); a.updateBy != 0 {
+				a.kind = answerBeforeUpdate
+			}
 		case e.version == nil:
 			a.kind = answerFirst
 		default:
@@ -120,15 +131,17 @@ func unfreshKind(p *Pull, a *answer, current bool) answerKind {
 }
 
 // failureKind classifies a subscribing pull that brought no profiles.
-func failureKind(p *Pull, o *Outcome, fresh bool) answerKind {
-	e := p.entry
+func (ev event) failureKind(p *Pull, a *answer, fresh bool) answerKind {
+	e, o := p.entry, a.Outcome
 	unknown := o.Result == mc.ResultUserUnknown || o.Result == mc.ResultUnknownData
 	switch {
 	case p.HasDataID && o.Result == mc.ResultUnknownData && e.version.find(p.DataID) == nil:
 		return answerFailed // we did not have that profile either
-	case unknown && fresh && !e.pulls.overtaken(p.sent):
+	case unknown && fresh && !e.pulls.overtaken(p.sent) && ev.mayRemove(p, a):
 		return answerRemoved
-	case unknown || o.Result.Success():
+	case unknown && p.superseded && a.from != e.database && !o.UnknownAtHost:
+		return answerFailed // the user has been found elsewhere
+	case unknown || o.UnknownAtHost || o.Result.Success():
 		return answerUnclear
 	case o.Result == mc.ResultUserDataCannotBeRead:
 		return answerForbidden
@@ -138,5 +151,21 @@ func failureKind(p *Pull, o *Outcome, fresh bool) answerKind {
 	return answerFailed
 }
 
-// settling reports whether e stepped back less than Settle ago (rule 8).
+// mayRemove is rule 10: only the user's own database can remove them. Another may
+// be an empty standby.
+func (ev event) mayRemove(p *Pull, a *answer) bool {
+	switch e := p.entry; {
+	case e.version == nil, a.from == e.database, a.UnknownAtHost && e.database.is(p.Origin.Host):
+		return true
+	case e.target == toSettings && p.Origin.AskedRealm == e.binding.AskedRealm:
+		// The settings have made another host, or another realm, the user's own.
+		if a.Configured || !identity.Same(a.Origin.Realm, e.binding.Realm) {
+			return true
+		}
+	}
+	return p.entry.view(ev.now).age > ev.cfg.MaxStale // a database that is gone does not keep its users for ever
+}
+
+// settling reports whether a notification may be older than e's version, although
+// its number says otherwise (rule 8).
 func (e *entry) settling(now instant) bool { return now < e.settledAt }

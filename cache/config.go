@@ -33,6 +33,9 @@ type Config struct {
 	// UnknownTTL is how long to remember that a user is unknown. The default is
 	// 5 s, and a negative value remembers nothing.
 	UnknownTTL time.Duration
+	// NoRemovalBrake makes every removal take effect at once, however many there
+	// are; see rule 10.
+	NoRemovalBrake bool
 	// ResyncRate limits background pulls, per second. The default is 1,000, and a
 	// negative value lifts the limit.
 	ResyncRate float64
@@ -76,7 +79,7 @@ func (cfg Config) withDefaults() Config {
 	cfg.Settle = min(cmp.Or(cfg.Settle, 30*time.Second), forever)
 	cfg.RequestTimeout = min(cmp.Or(cfg.RequestTimeout, 2*time.Second), forever)
 	cfg.StaleWait = cmp.Or(cfg.StaleWait, 50*time.Millisecond)
-	cfg.MaxStale = cmp.Or(cfg.MaxStale, 24*time.Hour)
+	cfg.MaxStale = min(cmp.Or(cfg.MaxStale, 24*time.Hour), 2*forever)
 	cfg.UnsubscribedTTL = min(cfg.UnsubscribedTTL, cfg.Revalidate)
 	cfg.UnknownTTL = min(cmp.Or(cfg.UnknownTTL, 5*time.Second), forever)
 	cfg.ResyncRate = cmp.Or(cfg.ResyncRate, 1000)

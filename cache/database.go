@@ -30,6 +30,9 @@ type database struct {
 	subscribed, unsubscribed list.List[entry] // trusted entries, oldest confirmation first
 	queues                   [classes]list.List[entry]
 	background               int // pulls in flight
+
+	aside list.List[entry] // users whom it removed lately, oldest first
+	kept  int              // users whom it removed, and the brake has kept
 }
 
 func (db *database) trustedList(unsubscribed bool) *list.List[entry] {

@@ -23,6 +23,8 @@ const (
 	DoubtOverdue            // no pull succeeded within Revalidate
 	DoubtUpdate             // our own update conflicted, or its outcome is unknown
 	DoubtWarmStart          // the version was read from a file
+	DoubtRemoved            // the database has removed the user among many others; only emergencies get the version
+	DoubtLagging            // a database answered with an older version than another has notified
 )
 
 var doubtNames = [...]string{
@@ -38,6 +40,8 @@ var doubtNames = [...]string{
 	DoubtOverdue:      "revalidation overdue",
 	DoubtUpdate:       "unclear update",
 	DoubtWarmStart:    "warm start",
+	DoubtRemoved:      "mass removal",
+	DoubtLagging:      "replica lags",
 }
 
 // String returns the reason in a few words.
@@ -98,7 +102,7 @@ func (ev event) markStale(e *entry, why Doubt) {
 	if e.confirmed != 0 && why != DoubtOverdue {
 		e.since = ev.now
 	}
-	if e.confirmed != 0 || why == DoubtDenied { // otherwise the first reason stands
+	if e.confirmed != 0 || why == DoubtDenied && e.doubt != DoubtRemoved { // otherwise the first reason stands
 		next.confirmed, next.doubt = 0, why
 	}
 	ev.publish(e, next, 0)

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
@@ -9,23 +10,26 @@ import (
 )
 
 // entry is all that is known of one user. It exists while it has a version, a
-// hold or a pull.
+// hold or a pull, or a version that is set aside.
 type entry struct {
 	id string // normalised
 	visibleState
 	service mc.Service
 
-	touched  bool  // by the present event
-	class    class // the queue that it waits in, if any
-	failures uint8 // of pulls in a row
-	refused  bool  // the last pull was answered with an error
-	dirty    bool  // in budget.dirty
-	offered  bool  // to ristretto
+	touched  bool   // by the present event
+	target   target // of its next pull
+	class    class  // the queue that it waits in, if any
+	failures uint8  // of pulls in a row
+	resting  bool   // a database has answered the last pull in vain, so reads too wait for notBefore
+	dirty    bool   // in budget.dirty
+	offered  bool   // to ristretto
 
 	hash    uint64
-	written string  // the ID as the first caller wrote it, which is what we send
+	written string  // the ID as it was written when a pull last succeeded, which is what we send
 	binding *Origin // where its requests go
 	pulls   *pulls  // nil while it has none
+	heard   *heard  // nil until it has had a notification
+	aside   *aside  // nil unless it was removed lately, or has expired
 
 	doubted     tick    // the last doubt in this user alone
 	since       instant // trusted: when confirmed. In doubt: when last thought current
@@ -34,11 +38,37 @@ type entry struct {
 	lateMessage instant // rule 6: when we sent what may yet undo the subscription
 	settledAt   instant // rule 8: when notifications are believed again
 
-	trustNode, queueNode list.Node[entry]
+	trustNode list.Node[entry] // among its database's trusted users, or those set aside
+	queueNode list.Node[entry]
 
 	timer int32 // position in schedule.timers, plus one
 	holds int32
 	cost  int64
+}
+
+// target says where a user's requests go.
+type target uint8
+
+const (
+	toBinding  target = iota
+	toSettings        // rule 11: the binding is only a hint
+	toNotifier        // rule 5: the bound host lags behind another
+)
+
+// destination returns where the user's next request goes, for a caller who names
+// the given realm, or none.
+func (e *entry) destination(askedRealm string) (o Origin) {
+	if e.binding != nil {
+		o = *e.binding
+	}
+	switch {
+	case e.target == toSettings:
+		o.Host, o.Peer = "", ""
+	case e.target == toNotifier && e.heard != nil:
+		o.Host, o.Realm, o.Peer = e.heard.from.Host, e.heard.from.Realm, e.heard.from.Peer
+	}
+	o.AskedRealm = cmp.Or(askedRealm, o.AskedRealm)
+	return o
 }
 
 // visibleState is the part of an entry that readers see. Only publish changes it.
@@ -58,7 +88,7 @@ func (e *entry) key() mc.User { return mc.User{Service: e.service, ID: e.id} }
 
 // wanted reports whether we have a subscription for the user, or mean to.
 func (e *entry) wanted() bool {
-	return e != nil && (e.version != nil || e.holds > 0 || e.pulls.shared() != nil)
+	return e != nil && (e.version != nil || e.holds > 0 || e.pulls.loading())
 }
 
 // view returns what a read of e gives now. A nil entry gives no profiles.
@@ -79,6 +109,7 @@ func (ev event) lookup(key mc.User) *entry {
 	e := ev.index.find(key)
 	if e != nil {
 		ev.inheritDoubt(e)
+		ev.reviewRemoval(e)
 	}
 	return e
 }
@@ -96,6 +127,7 @@ func (ev event) lookupOrCreate(key mc.User, written string) *entry {
 	e.database = ev.databases.get(identity.Name{})
 	e.database.health.AddUsers(+1)
 	ev.index.add(e)
+	ev.spellings.add(e)
 	ev.touch(e)
 	return e
 }
@@ -122,6 +154,7 @@ func (ev event) publish(e *entry, next visibleState, why ChangeKind) {
 		return
 	}
 	ev.touch(e)
+	ev.discardAside(e)
 	if next.database != old.database {
 		ev.schedule.remove(e)
 		old.database.health.AddUsers(-1)
@@ -135,17 +168,20 @@ func (ev event) publish(e *entry, next visibleState, why ChangeKind) {
 			next.database.trustedList(next.unsubscribed).Push(&e.trustNode, e)
 		}
 	}
-	ev.stats.count(old, -1)
-	ev.stats.count(next, +1)
+	ev.count(old, -1)
+	ev.count(next, +1)
 
 	ev.index.setVisible(e, next)
 	if next.version != old.version {
 		ev.budget.charge(e)
 	}
-	ev.watchers.announce(e, View{v: old.version, doubt: old.doubt}, e.view(ev.now), why, ev.stats.Users)
+	ev.watchers.announce(e, View{v: old.version, doubt: old.doubt}, e.view(ev.now), why)
 }
 
 // forget makes the user absent.
 func (ev event) forget(e *entry, why ChangeKind) {
+	e.heard = nil
+	ev.formerSubscriptions.note(e.id, ev.now)
+	ev.discardAside(e)
 	ev.publish(e, visibleState{database: e.database}, why)
 }

@@ -22,6 +22,8 @@ func (ev event) commit() {
 	clear(ev.touched)
 	ev.touched = ev.touched[:0]
 
+	ev.watchers.flush(ev.stats.Users)
+
 	var room [2]*Pull
 	starting := append(room[:0], ev.starting...)
 	clear(ev.starting)
@@ -44,18 +46,19 @@ func (ev event) touch(e *entry) {
 // settle puts e where its state says that it belongs: on the schedule, or out of
 // the cache.
 func (ev event) settle(e *entry) {
-	if e.unsubscribed && e.confirmed == 0 && e.holds == 0 {
-		ev.forget(e, Dropped) // rule 2
+	if e.unsubscribed && e.holds == 0 {
+		ev.dropUnsubscribed(e)
 	}
 	e.touched = false
 	switch {
 	case e.pulls != nil: // until they are done
 		ev.schedule.remove(e)
-	case e.version == nil && e.holds == 0:
+	case e.version == nil && e.holds == 0 && e.aside == nil:
 		ev.schedule.remove(e)
 		ev.index.remove(e)
+		ev.spellings.remove(e)
 		e.database.health.AddUsers(-1)
-	case e.unsubscribed && e.holds == 0: // it will just expire
+	case e.holds == 0 && (e.version == nil || e.unsubscribed && e.confirmed != 0): // it will just expire
 		ev.schedule.remove(e)
 	default:
 		ev.schedule.put(e, ev.now)

@@ -39,9 +39,6 @@ func (x *index) idHash(id string) uint64 { return maphash.String(x.seed, id) }
 // tag and ID name one user.
 func userHash(s mc.Service, idHash uint64) uint64 { return idHash + uint64(s)*0x9e3779b97f4a7c15 }
 
-// idHash returns the hash that e shares with the other services of its ID.
-func (e *entry) idHash() uint64 { return e.hash - userHash(e.service, 0) }
-
 func (x *index) shard(hash uint64) *shard { return &x.shards[hash>>32%shardCount] }
 
 // find returns the entry for a normalised user, or nil.

@@ -9,13 +9,13 @@ import (
 )
 
 // Peek returns what is in memory, trusted or stale, and never causes a pull. It
-// withholds a version older than MaxStale.
+// withholds a version that only an emergency may have.
 func (c *Cache) Peek(u mc.User) (view View, ok bool) {
 	if view, ok = c.Hit(u); ok {
 		return view, true
 	}
 	c.withEntry(u, func(ev event, e *entry) {
-		if v := e.view(ev.now); v.v != nil && v.age <= c.cfg.MaxStale {
+		if v := e.view(ev.now); v.v != nil && v.doubt != DoubtRemoved && v.age <= c.cfg.MaxStale {
 			view, ok = v, true
 		}
 	})
@@ -24,17 +24,21 @@ func (c *Cache) Peek(u mc.User) (view View, ok bool) {
 
 // All returns every user in memory, however stale, in no order. The cache is not
 // locked during the loop's body, and users who come or go meanwhile may be missed.
-func (c *Cache) All() iter.Seq[View] { return each(c, (*entry).view) }
+func (c *Cache) All() iter.Seq[View] {
+	return each(c, func(e *entry, now instant) (View, bool) { return e.view(now), e.version != nil })
+}
 
-func each[T any](c *Cache, describe func(*entry, instant) T) iter.Seq[T] {
+func each[T any](c *Cache, describe func(*entry, instant) (T, bool)) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		var found []T
 		for i := range c.index.shards {
 			found = found[:0]
 			ev := c.begin()
 			for e := range c.index.shards[i].all() {
-				if ev.inheritDoubt(e); e.version != nil {
-					found = append(found, describe(e, ev.now))
+				ev.inheritDoubt(e)
+				ev.reviewRemoval(e)
+				if item, ok := describe(e, ev.now); ok {
+					found = append(found, item)
 				}
 			}
 			ev.commit()
@@ -54,21 +58,30 @@ type Record struct {
 	Unnamed   bool // the database sent no User-Data-Id
 	Origin    Origin
 	CurrentAt time.Time // when the profiles were last thought current
-	// Removed means that the database has denied this user, who is kept for
-	// emergencies only.
+	// Removed means that the database has removed this user, who is kept for
+	// emergencies only (rule 10).
 	Removed bool
 }
 
-// Export returns a record of every user in memory, as [Cache.All] does.
+// Export returns a record of every user that [Cache.All] gives, and of those
+// whose UnsubscribedTTL has passed.
 func (c *Cache) Export() iter.Seq[Record] {
-	return each(c, func(e *entry, now instant) Record {
+	return each(c, func(e *entry, now instant) (Record, bool) {
+		v, currentAt := e.version, now-e.view(now).age
+		if e.asideAs(Dropped) {
+			v, currentAt = e.aside.version, e.since
+		}
+		if v == nil {
+			return Record{}, false
+		}
 		return Record{
 			User:      mc.User{Service: e.service, ID: e.written},
-			Profiles:  e.version.list(nil),
-			Unnamed:   e.version.unnamed,
+			Profiles:  v.list(nil),
+			Unnamed:   v.unnamed,
 			Origin:    *e.binding,
-			CurrentAt: c.wall(now - e.view(now).age),
-		}
+			Removed:   e.doubt == DoubtRemoved,
+			CurrentAt: c.wall(currentAt),
+		}, true
 	})
 }
 
@@ -84,22 +97,23 @@ func (c *Cache) Import(r Record) error {
 	if ev.closed {
 		return ErrClosed
 	}
-	if ev.index.find(key) != nil {
+	if ev.index.find(key) != nil || r.Removed && ev.cfg.NoRemovalBrake {
 		return nil
 	}
 	e, db := ev.lookupOrCreate(key, r.User.ID), ev.databases.get(identity.Of(r.Origin.Host))
-	e.binding = db.shareBinding(r.Origin)
+	e.target, e.binding = toSettings, db.shareBinding(r.Origin)
 	e.since = ev.now - min(max(time.Since(r.CurrentAt), 0), never/2)
-	ev.publish(e, visibleState{version: ev.newVersion(e, draft{r.Profiles, r.Unnamed}), database: db, doubt: DoubtWarmStart}, 0)
+	state := visibleState{version: ev.newVersion(e, draft{r.Profiles, r.Unnamed}), database: db, doubt: DoubtWarmStart}
+	if r.Removed {
+		state.doubt = DoubtRemoved
+	}
+	ev.publish(e, state, 0)
 	return nil
 }
 
-// Origin returns where a cached user's requests go, or the zero Origin.
+// Origin returns where a cached user's requests go, or the zero Origin. After
+// [Cache.Import] it has no Host, until a database has answered (rule 11).
 func (c *Cache) Origin(u mc.User) (o Origin) {
-	c.withEntry(u, func(_ event, e *entry) {
-		if e.binding != nil {
-			o = *e.binding
-		}
-	})
+	c.withEntry(u, func(_ event, e *entry) { o = e.destination("") })
 	return o
 }

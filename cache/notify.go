@@ -10,12 +10,13 @@ import (
 type Notification struct {
 	User     mc.User
 	Host     string // Origin-Host
+	Realm    string // Origin-Realm, if it is known
 	StateID  uint32
 	Profiles []mc.Profile // a missing number is 0, and a missing document is ""
 	Unnamed  bool         // a profile came without its User-Data-Id
 
 	Unrecognized bool // it carries data of a kind that we do not know
-	Stranger     bool // its origin is in no realm, and is no host, that was configured
+	Stranger     bool // its origin is in no realm, and is no host, that we use
 }
 
 // Notify takes in a notification and returns the result to answer it with
@@ -43,10 +44,15 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 		counts.Strangers++
 		return mc.ResultAuthorizationRejected
 	}
-	if refusal := ev.refusal(e, key, n); refusal != 0 {
+	others := ev.otherSpellings(key)
+	if refusal := ev.refusal(e.wanted() || others != nil, key, n); refusal != 0 {
 		counts.Refused++
 		ev.refuse(key)
 		return refusal
+	}
+	if ev.doubtOtherSpellings(key, DoubtNotification); !e.wanted() {
+		counts.Unsure++
+		return mc.ResultSuccess
 	}
 
 	switch ev.accept(e, n, by, current) {
@@ -62,11 +68,11 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 }
 
 // loading reports whether the user has no version, and a pull is fetching one.
-func (e *entry) loading() bool { return e != nil && e.version == nil && e.pulls.shared() != nil }
+func (e *entry) loading() bool { return e != nil && e.version == nil && e.pulls.loading() }
 
 // refusal makes the checks of TS 29.283 6.2.3.3, in its order.
-func (ev event) refusal(e *entry, key mc.User, n *Notification) mc.Result {
-	served := e != nil
+func (ev event) refusal(wanted bool, key mc.User, n *Notification) mc.Result {
+	served := wanted
 	for _, service := range mc.Services() {
 		served = served || ev.index.find(mc.User{Service: service, ID: key.ID}) != nil
 	}
@@ -75,7 +81,7 @@ func (ev event) refusal(e *entry, key mc.User, n *Notification) mc.Result {
 		return mc.ResultUserUnknown
 	case n.Unrecognized:
 		return mc.ResultUserDataNotRecognized
-	case !e.wanted():
+	case !wanted:
 		return mc.ResultNoSubscriptionToData
 	case slices.ContainsFunc(n.Profiles, func(p mc.Profile) bool { return len(p.XML) > mc.MaxProfileBytes }):
 		return mc.ResultTooMuchData
@@ -86,11 +92,13 @@ func (ev event) refusal(e *entry, key mc.User, n *Notification) mc.Result {
 // refuse is rule 6. The database ends the subscription to "information associated
 // with the MC Service ID" (6.2.3.2), which may be read to mean every service.
 func (ev event) refuse(key mc.User) {
-	ev.lateMessages.note(ev.index.idHash(key.ID), ev.now)
+	ev.lateMessages.note(key.ID, ev.now)
 	for _, service := range mc.Services() {
-		if e := ev.lookup(mc.User{Service: service, ID: key.ID}); e != nil {
+		key.Service = service
+		if e := ev.lookup(key); e != nil {
 			ev.doubt(e, DoubtUnsubscribed)
 		}
+		ev.doubtOtherSpellings(key, DoubtUnsubscribed)
 	}
 }
 
@@ -98,9 +106,15 @@ func (ev event) refuse(key mc.User) {
 // its sender's present life. If the verdict is unsure, the caller starts the doubt.
 func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verdict {
 	incomplete := func(p mc.Profile) bool { return p.XML == "" || !mc.SequenceAhead(p.Sequence, 0) }
-	switch {
-	case !current, len(n.Profiles) == 0, n.Unnamed && len(n.Profiles) > 1, slices.ContainsFunc(n.Profiles, incomplete):
+	if !current || n.Unnamed && len(n.Profiles) > 1 {
 		return unsure
+	}
+	highest := by == byStranger || e.hear(n, ev.now)
+	switch {
+	case len(n.Profiles) == 0, slices.ContainsFunc(n.Profiles, incomplete):
+		return unsure
+	case e.version != nil && !highest && e.version.unnumbered():
+		return unsure // it is no newer than a number that we have heard, and our version has none
 	case e.version != nil && e.database.is(n.Host):
 		return ev.advance(e, n, by)
 	case e.loading():
@@ -133,35 +147,4 @@ func (ev event) advance(e *entry, n *Notification, by carrier) verdict {
 	ev.publish(e, next, 0)
 	e.pulls.record(ev.nextTick(), n, by)
 	return worst
-}
-
-// Wrote takes in profiles that the database has accepted from us. It does not
-// notify the writer (TS 29.283 6.2.2.3), so the answer stands for the notification.
-func (c *Cache) Wrote(n *Notification) {
-	key, err := n.User.Normalize()
-	ev := c.begin()
-	defer ev.commit()
-	if err != nil || ev.closed {
-		return
-	}
-	ev.unknown.forget(key)
-	current := ev.observeState(ev.databases.find(n.Host), n.StateID, true)
-	if e := ev.lookup(key); e.wanted() && ev.accept(e, n, byNotification, current) == unsure {
-		ev.doubt(e, DoubtUpdate)
-	}
-}
-
-// MayHaveWritten takes in an update whose outcome is unknown. It may still be on
-// its way, and no notification will tell of it, so rule 6 applies.
-func (c *Cache) MayHaveWritten(u mc.User) {
-	key, err := u.Normalize()
-	if err != nil {
-		return
-	}
-	ev := c.begin()
-	defer ev.commit()
-	ev.lateMessages.note(ev.index.idHash(key.ID), ev.now)
-	if e := ev.lookup(key); e != nil {
-		ev.doubt(e, DoubtUpdate)
-	}
 }

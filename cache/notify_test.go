@@ -169,7 +169,6 @@ func TestSubscriptionMadeSoonAfterAHazardIsMadeAgainTwice(t *testing.T) {
 			r.start(r.Fetch, alice, ordinary)
 			r.pull().end(cache.Outcome{Err: errDown, Unanswered: true})
 		},
-		"update of unknown outcome": func(r *rig) { r.MayHaveWritten(alice) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, cache.Config{RequestTimeout: time.Second}, func(r *rig) {
@@ -222,5 +221,21 @@ func TestOwnWriteIsNotUndoneByAnAnswerThatItCrossed(t *testing.T) {
 		r.Wrote(&cache.Notification{User: alice, Host: db1, Profiles: []mc.Profile{v(2)}})
 		pull.answer(v(1))
 		c.gives(cache.NoDoubt, v(2))
+	})
+}
+
+func TestUpdateOfUnknownOutcomeKeepsTheUserStaleUntilItIsSeenOrSettleHasPassed(t *testing.T) {
+	run(t, cache.Config{}, func(r *rig) {
+		r.load(alice, v(1))
+		r.load(bob, v(1))
+		time.Sleep(time.Second)
+		r.answerAll(func(f *flight) { f.Done(new(success(v(2)))) })
+		r.MayHaveStored(alice, []mc.Profile{v(2)})
+		r.MayHaveWritten(bob)
+		time.Sleep(30*time.Second - time.Millisecond)
+		r.has(alice, cache.NoDoubt, v(2))
+		r.has(bob, cache.DoubtUpdate, v(2))
+		time.Sleep(2 * time.Millisecond)
+		r.has(bob, cache.NoDoubt, v(2))
 	})
 }

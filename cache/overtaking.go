@@ -33,7 +33,7 @@ const maxOvertaking = 16
 
 // record keeps n's profiles for the answers that they may have overtaken.
 func (ps *pulls) record(at tick, n *Notification, by carrier) {
-	if ps.shared() == nil {
+	if !ps.loading() {
 		return
 	}
 	for _, p := range n.Profiles {

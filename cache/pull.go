@@ -3,7 +3,9 @@ package cache
 import (
 	"context"
 	"slices"
+	"strings"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -41,7 +43,7 @@ type Pull struct {
 	DataID    uint32
 	HasDataID bool
 	Priority  mc.Priority
-	Origin    Origin // only AskedRealm is set for a user who is not yet bound
+	Origin    Origin // Host is not set for a user who is not yet bound
 	Cached    string // the user's first document, if we have one: most answers repeat it
 
 	cache  *Cache
@@ -89,21 +91,20 @@ type part struct {
 }
 
 // newPull adds a pull for e. It starts when the event ends, or when its turn comes.
-func (ev event) newPull(e *entry, subscribe bool, what part, ask Ask) *Pull {
+func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask Ask) *Pull {
+	if e.version != nil || written == e.written {
+		written = e.written
+	} else {
+		written = strings.Clone(written) // the database may know only this spelling
+	}
 	p := &Pull{
-		User: mc.User{Service: e.service, ID: e.written}, Key: e.key(),
+		User: mc.User{Service: e.service, ID: written}, Key: e.key(), Origin: e.destination(ask.Realm),
 		Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
 		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
 		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}
-	if e.binding != nil {
-		p.Origin = *e.binding
-	}
 	if e.version != nil {
 		p.Cached = e.version.profiles[0].XML
-	}
-	if ask.Realm != "" {
-		p.Origin.AskedRealm = ask.Realm
 	}
 	p.flight = ev.puller.Prepare(p)
 	ev.stats.Pulls++
@@ -156,23 +157,22 @@ func (ps *pulls) unsubscribing() bool {
 	return ps != nil && slices.ContainsFunc(ps.queue, func(p *Pull) bool { return !p.Subscribe })
 }
 
-// shared returns the most urgent pull that will load the whole user, or nil.
-func (ps *pulls) shared() (best *Pull) {
-	if ps == nil {
-		return nil
-	}
-	for _, p := range ps.queue {
-		if p.Subscribe && !p.HasDataID && !p.abandoned && (best == nil || p.priority.Above(best.priority)) {
-			best = p
-		}
-	}
-	return best
+// loading reports whether a pull will load the whole user.
+func (ps *pulls) loading() bool { return ps != nil && slices.ContainsFunc(ps.queue, (*Pull).loads) }
+
+func (p *Pull) loads() bool { return p.Subscribe && !p.HasDataID && !p.abandoned }
+
+// goesTo reports whether p goes to the same place as a pull for o would.
+func (p *Pull) goesTo(o Origin) bool {
+	return o.Host != "" && p.Origin.Host != "" || o.Host == p.Origin.Host && identity.Same(o.AskedRealm, p.Origin.AskedRealm)
 }
 
-// supersede notes that a fresh answer has come, which the others cannot outrank.
-func (ps *pulls) supersede() {
+// supersede notes that by has brought a fresh answer, which the others cannot
+// outrank. For a user who is not cached, "unknown" says nothing of other realms
+// and other spellings.
+func (ps *pulls) supersede(by *Pull, everywhere bool) {
 	for _, p := range ps.queue {
-		p.superseded = true
+		p.superseded = p.superseded || everywhere || p.User == by.User && p.goesTo(by.Origin)
 	}
 }
 

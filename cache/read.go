@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -64,8 +65,12 @@ type read struct {
 	waits    int     // for pulls, so far
 	last     *Pull   // the last of those, if it is done. It failed, or its result is stale
 	deadline instant // of the wait for a user in doubt; 0 before that wait
-	picky    bool    // it shares no less urgent pull, since one has let it down
+	picky    bool    // a shared pull has let it down, so it shares only one that is like its own
 	missed   bool    // it has been counted as a miss
+}
+
+func (r *read) waitedEnough(now instant) bool {
+	return r.waits >= maxWaits || r.deadline != 0 && now >= r.deadline
 }
 
 // readStep is what a read does next.
@@ -90,8 +95,11 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 		return decision{err: ErrClosed}
 	}
 	last, e := r.last, ev.lookup(r.key)
-	if r.last = nil; last != nil && last.err != nil && !r.picky && r.ask.Priority.Above(last.priority) {
-		last, r.picky = nil, true // a more urgent pull may not be refused
+	if r.last = nil; last != nil && last.err != nil && !r.picky && !r.like(last, e) {
+		last, r.picky = nil, true // its own pull may fare better
+	}
+	if e.asideAs(Dropped) && (!canPull || e.database.health.Unreachable() || r.waitedEnough(ev.now)) {
+		ev.restoreExpired(e)
 	}
 	view, failed := e.view(ev.now), last != nil && last.err != nil
 
@@ -101,6 +109,11 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 			ev.stats.Hits++
 		}
 		return decision{view: view}
+	case view.doubt == DoubtRemoved && !r.emergency: // rule 10
+		if failed || !canPull || r.waits >= maxWaits || e.database.health.Unreachable() {
+			return decision{err: ErrRemoved}
+		}
+		view = View{}
 	case view.v != nil && (r.emergency || view.age <= ev.cfg.MaxStale):
 		return ev.decideInDoubt(r, e, canPull && !failed)
 	case view.v != nil && failed:
@@ -112,8 +125,9 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 	case view.v == nil && last != nil && (last.kind != answerOvertaken || r.waits > maxWaits):
 		ev.stats.StaleReads++
 		return decision{view: last.view} // it was not kept
-	case view.v == nil && !r.emergency: // an emergency asks again: the user may have just been created
-		if err := ev.unknown.recall(r.key, r.ask.Realm, ev.now); err != nil {
+	}
+	if view.v == nil && !r.emergency { // an emergency asks again: the user may have just been created
+		if err := ev.unknown.recall(r.key, r.written, r.ask.Realm, ev.now); err != nil {
 			ev.stats.UnknownHits++
 			return decision{err: err}
 		}
@@ -127,6 +141,10 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 		ev.stats.Misses++
 		ev.budget.missed(e.hash)
 	}
+	if r.emergency && e.asideAs(Dropped) { // it has something to fall back on
+		r.deadline = cmp.Or(r.deadline, ev.now+ev.cfg.RequestTimeout/4)
+		return decision{step: awaitFresh, pull: ev.share(r, e)}
+	}
 	return decision{step: awaitAnswer, pull: ev.share(r, e)}
 }
 
@@ -134,12 +152,11 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 func (ev event) decideInDoubt(r *read, e *entry, canPull bool) decision {
 	next := decision{view: e.view(ev.now)}
 	unreachable := e.database.health.Unreachable()
-	backingOff := (e.refused || unreachable) && ev.now < e.notBefore
-	waitedEnough := r.waits >= maxWaits || r.deadline != 0 && ev.now >= r.deadline
-	if canPull && !waitedEnough && (r.emergency || !backingOff) {
+	backingOff := (e.resting || unreachable) && ev.now < e.notBefore
+	if canPull && !r.waitedEnough(ev.now) && (r.emergency || !backingOff) {
 		next.pull = ev.share(r, e)
 		if !r.emergency && !unreachable && ev.cfg.StaleWait > 0 {
-			next.step = awaitFresh
+			next.step, r.deadline = awaitFresh, cmp.Or(r.deadline, ev.now+min(ev.cfg.StaleWait, never/2))
 		}
 	}
 	if next.step == giveResult {
@@ -160,14 +177,27 @@ type sharedPull struct {
 // share finds the pull for a read to join, or makes one (rule 3).
 func (ev event) share(r *read, e *entry) sharedPull {
 	if r.emergency && e.pulls.unsubscribing() {
-		return sharedPull{Pull: ev.newPull(e, false, part{}, r.ask)} // a subscribe would have to wait its turn
+		return sharedPull{Pull: ev.newPull(e, r.written, false, part{}, r.ask)} // a subscribe would have to wait its turn
 	}
-	if p := e.pulls.shared(); p != nil {
-		if lessUrgent := r.ask.Priority.Above(p.priority); !lessUrgent || !r.picky {
-			return sharedPull{p, lessUrgent}
+	var best *Pull
+	if e.pulls != nil {
+		to := e.destination(r.ask.Realm)
+		for _, p := range e.pulls.queue {
+			if p.loads() && p.goesTo(to) && (!r.picky || r.like(p, e)) && (best == nil || p.priority.Above(best.priority)) {
+				best = p
+			}
 		}
 	}
-	return sharedPull{Pull: ev.newPull(e, true, part{}, r.ask)}
+	if best != nil {
+		return sharedPull{best, r.ask.Priority.Above(best.priority)}
+	}
+	return sharedPull{Pull: ev.newPull(e, r.written, true, part{}, r.ask)}
+}
+
+// like reports whether p is as good as the read's own pull: it is as urgent, and
+// spells the ID of a user who is not cached in the same way.
+func (r *read) like(p *Pull, e *entry) bool {
+	return !r.ask.Priority.Above(p.priority) && (p.User.ID == r.written || e != nil && e.version != nil)
 }
 
 // promote raises a shared pull to the read's priority, and returns the pull to wait for.
@@ -188,11 +218,8 @@ func (c *Cache) promote(r *read, p sharedPull) *Pull {
 	return p.Pull
 }
 
-// waitBriefly waits for p until the read has spent StaleWait, and reports whether p is done.
+// waitBriefly waits for p until the read's deadline, and reports whether p is done.
 func (c *Cache) waitBriefly(ctx context.Context, r *read, p *Pull) bool {
-	if r.deadline == 0 {
-		r.deadline = c.clock() + min(c.cfg.StaleWait, never/2)
-	}
 	ctx, cancel := context.WithDeadline(ctx, c.wall(r.deadline))
 	defer cancel()
 	return p.wait(ctx, r.ask) == nil

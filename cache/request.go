@@ -77,7 +77,7 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 	if c.cfg.emergency(ask.Priority) && e.pulls.unsubscribing() {
 		subscribe = false // a subscribe would have to wait its turn
 	}
-	p := ev.newPull(e, subscribe, what, ask)
+	p := ev.newPull(e, u.ID, subscribe, what, ask)
 	ev.commit()
 
 	if err := p.wait(ctx, ask); err != nil {

@@ -6,6 +6,7 @@ type Stats struct {
 	Held    int
 	InDoubt int
 	Denied  int // in doubt because the database will not let us read them
+	Removed int // in doubt, and kept only by the brake on mass removal
 
 	Bytes, HeldBytes, MaxBytes int64
 
@@ -39,7 +40,7 @@ type NotificationStats struct {
 func (c *Cache) Stats() Stats {
 	c.mu.Lock()
 	s := c.stats
-	s.Bytes, s.HeldBytes = c.budget.bytes, c.budget.heldBytes
+	s.Bytes, s.HeldBytes = c.budget.bytes+c.watchers.bytes.Load(), c.budget.heldBytes
 	c.mu.Unlock()
 	s.MaxBytes = c.cfg.MaxBytes
 	s.Hits += c.index.hits()
@@ -47,15 +48,19 @@ func (c *Cache) Stats() Stats {
 }
 
 // count adds a user in the given state to the gauges, n times.
-func (s *Stats) count(state visibleState, n int) {
+func (ev event) count(state visibleState, n int) {
 	if state.version == nil {
 		return
 	}
-	s.Users += n
+	ev.stats.Users += n
 	if state.doubt != NoDoubt {
-		s.InDoubt += n
+		ev.stats.InDoubt += n
 	}
-	if state.doubt == DoubtDenied {
-		s.Denied += n
+	switch state.doubt {
+	case DoubtDenied:
+		ev.stats.Denied += n
+	case DoubtRemoved:
+		ev.stats.Removed += n
+		state.database.kept += n
 	}
 }

@@ -3,6 +3,7 @@ package cache
 import (
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/recent"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -18,20 +19,20 @@ type unknownUsers struct {
 }
 
 type unknownUser struct {
-	err   error
-	realm string // that was asked; another may know the user
-	until instant
+	err            error
+	written, realm string // that were sent; another spelling or realm may be known
+	until          instant
 }
 
-func (u *unknownUsers) remember(key mc.User, realm string, err error, now instant) {
+func (u *unknownUsers) remember(p *Pull, err error, now instant) {
 	if u.ttl > 0 {
-		u.users.Put(key, unknownUser{err, realm, now + u.ttl}, maxUnknown)
+		u.users.Put(p.Key, unknownUser{err, p.User.ID, p.Origin.AskedRealm, now + u.ttl}, maxUnknown)
 	}
 }
 
 // recall returns the database's error if it still stands.
-func (u *unknownUsers) recall(key mc.User, realm string, now instant) error {
-	if user, ok := u.users.Get(key); ok && user.realm == realm && now < user.until {
+func (u *unknownUsers) recall(key mc.User, written, realm string, now instant) error {
+	if user, ok := u.users.Get(key); ok && user.written == written && identity.Same(user.realm, realm) && now < user.until {
 		return user.err
 	}
 	return nil

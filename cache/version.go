@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"weak"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
@@ -19,9 +20,9 @@ const maxProfiles = 256
 type version struct {
 	profiles []profile  // by User-Data-Id
 	sole     [1]profile // backs profiles for most users, and saves an allocation
-	cache    *Cache
-	owner    *entry
-	unnamed  bool // the database did not give each profile its own User-Data-Id
+	user     mc.User
+	cache    weak.Pointer[Cache] // a View that is kept must not keep other users alive
+	unnamed  bool                // the database did not give each profile its own User-Data-Id
 }
 
 type profile struct {
@@ -52,7 +53,7 @@ func (ev event) newVersion(e *entry, d draft) *version {
 		slices.Equal(old.list(buf[:0]), profiles) {
 		return old
 	}
-	v := &version{cache: ev.Cache, owner: e, unnamed: unnamed}
+	v := &version{cache: ev.self, user: e.key(), unnamed: unnamed}
 	if v.profiles = v.sole[:]; len(profiles) != 1 {
 		v.profiles = make([]profile, len(profiles))
 	}
@@ -76,6 +77,15 @@ func (v *version) find(dataID uint32) *profile {
 		}
 	}
 	return nil
+}
+
+func (v *version) unnumbered() bool {
+	for i := range v.profiles {
+		if v.profiles[i].Sequence == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (v *version) hasAll(profiles []mc.Profile) bool {
@@ -170,16 +180,23 @@ func (v *version) document(p *profile) (*userprofile.Document, error) {
 	}
 	doc.once.Do(func() {
 		problems := 1 // for a document that cannot be read at all
-		if doc.doc, doc.err = userprofile.Read(v.owner.key(), p.XML); doc.err == nil {
+		if doc.doc, doc.err = userprofile.Read(v.user, p.XML); doc.err == nil {
 			problems = len(doc.doc.Problems())
 			doc.size.Store(int64(doc.doc.Size()))
 		}
-		ev := v.cache.begin()
-		defer ev.commit()
-		ev.stats.ProfileProblems += uint64(problems)
-		if !ev.closed {
-			ev.budget.charge(v.owner)
+		if c := v.cache.Value(); c != nil {
+			c.parsed(v.user, problems)
 		}
 	})
 	return doc.doc, doc.err
+}
+
+// parsed counts a user's newly parsed document.
+func (c *Cache) parsed(key mc.User, problems int) {
+	ev := c.begin()
+	defer ev.commit()
+	ev.stats.ProfileProblems += uint64(problems)
+	if e := ev.index.find(key); e != nil {
+		ev.budget.charge(e)
+	}
 }

@@ -28,7 +28,7 @@ func (v View) User() mc.User {
 	if v.v == nil {
 		return mc.User{}
 	}
-	return v.v.owner.key()
+	return v.v.user
 }
 
 // Stale reports whether the database may have had a newer version at the time of

@@ -1,11 +1,10 @@
 package cache
 
 import (
-	"container/list"
 	"context"
 	"iter"
-	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -43,23 +42,22 @@ type Change struct {
 	User mc.User // normalised
 	Kind ChangeKind
 	// Old is the state before the first of those events, and New is the state
-	// after the last. Either has no profiles if the user was not in memory.
+	// after the last. Either has no profiles if the user was not in memory. Nor
+	// has Old once what waits for slow watchers takes a quarter of MaxBytes.
 	Old, New View
 }
 
-// watcher holds one pending Change for each user, so its memory is bounded by the
-// users that it has been told of and those now cached, however slow it is.
-type watcher struct {
-	order   list.List // of *Change, oldest first
-	pending map[mc.User]*list.Element
-	ready   chan struct{}
+// watchers tells the open watches of changes. Its methods need Cache.mu.
+type watchers struct {
+	logs      []*changeLog
+	announced []announcement // by the present event
+	bytes     atomic.Int64   // that wait in the logs
 }
 
-// watchers are the open watches. Their methods need Cache.mu.
-type watchers []*watcher
-
-// maxUnseenRemovals bounds the pending changes beyond the size of the cache.
-const maxUnseenRemovals = 4096
+type announcement struct {
+	Change
+	held bool
+}
 
 // Watch returns the changes from this call on, to be ranged over once. The watch
 // ends with the loop, with ctx, or when the cache is closed.
@@ -68,28 +66,28 @@ const maxUnseenRemovals = 4096
 // may skip versions but always gets the last state. An unheld user who is loaded
 // and dropped again before the watcher hears of it is left out.
 func (c *Cache) Watch(ctx context.Context) iter.Seq[Change] {
-	w := &watcher{pending: map[mc.User]*list.Element{}, ready: make(chan struct{}, 1)}
-	c.mu.Lock()
-	c.watchers = append(c.watchers, w)
-	c.mu.Unlock()
+	ev := c.begin()
+	log, id, ready := ev.watchers.join(c.cfg.MaxBytes)
+	ev.commit()
 	ctx, cancel := context.WithCancel(ctx)
-	context.AfterFunc(ctx, func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.watchers = slices.DeleteFunc(c.watchers, func(other *watcher) bool { return other == w })
-	})
+	leave := func() { log.leave(id) }
+	stop := context.AfterFunc(ctx, leave)
 
 	return func(yield func(Change) bool) {
 		defer cancel()
+		if !stop() {
+			return // the watch has ended, and its place may be another's
+		}
+		defer leave()
 		for ctx.Err() == nil {
-			if change := c.nextChange(w); change != nil {
-				if !yield(*change) {
+			if change, ok := log.take(id); ok {
+				if !yield(change) {
 					return
 				}
 				continue
 			}
 			select {
-			case <-w.ready:
+			case <-ready:
 			case <-ctx.Done():
 			case <-c.closing:
 				return
@@ -98,22 +96,21 @@ func (c *Cache) Watch(ctx context.Context) iter.Seq[Change] {
 	}
 }
 
-func (c *Cache) nextChange(w *watcher) *Change {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	first := w.order.Front()
-	if first == nil {
-		return nil
+func (ws *watchers) join(maxBytes int64) (*changeLog, int, <-chan struct{}) {
+	for i := 0; ; i++ {
+		if i == len(ws.logs) {
+			ws.logs = append(ws.logs, &changeLog{byUser: map[mc.User]*waitingChange{}, bytes: &ws.bytes, maxOldBytes: maxBytes / 4})
+		}
+		if id, ready, ok := ws.logs[i].join(); ok {
+			return ws.logs[i], id, ready
+		}
 	}
-	change := w.order.Remove(first).(*Change)
-	delete(w.pending, change.User)
-	return change
 }
 
 // announce tells the watchers that e no longer looks as before.
-func (ws watchers) announce(e *entry, before, after View, kind ChangeKind, users int) {
+func (ws *watchers) announce(e *entry, before, after View, kind ChangeKind) {
 	switch {
-	case len(ws) == 0, before.v == nil && after.v == nil:
+	case len(ws.logs) == 0, before.v == nil && after.v == nil:
 		return
 	case before.v == nil:
 		kind |= Loaded
@@ -126,25 +123,19 @@ func (ws watchers) announce(e *entry, before, after View, kind ChangeKind, users
 	case after.v != nil && !after.Stale() && before.Stale():
 		kind |= Confirmed
 	}
-	if kind == 0 {
+	if kind != 0 {
+		ws.announced = append(ws.announced, announcement{Change{e.key(), kind, before, after}, e.holds > 0})
+	}
+}
+
+// flush gives the watchers what an event has announced. users is how many the cache has.
+func (ws *watchers) flush(users int) {
+	if len(ws.announced) == 0 {
 		return
 	}
-	for _, w := range ws {
-		element := w.pending[e.key()]
-		if element == nil {
-			element = w.order.PushBack(&Change{User: e.key(), Old: before})
-			w.pending[e.key()] = element
-		}
-		change := element.Value.(*Change)
-		change.Kind, change.New = change.Kind|kind, after
-		if change.Old.v == nil && after.v == nil && e.holds == 0 &&
-			(kind.Has(Dropped) || len(w.pending) > users+maxUnseenRemovals) {
-			w.order.Remove(element)
-			delete(w.pending, e.key())
-		}
-		select {
-		case w.ready <- struct{}{}:
-		default:
-		}
+	for _, log := range ws.logs {
+		log.add(ws.announced, users)
 	}
+	clear(ws.announced)
+	ws.announced = ws.announced[:0]
 }

@@ -71,7 +71,9 @@ func (c *Client) fail(op string, u mc.User, err error) error {
 		return nil
 	}
 	e := Error{Err: err}
-	if shared, ok := errors.AsType[*Error](err); ok {
+	if errors.Is(err, cache.ErrRemoved) {
+		e.Result, e.Err = mc.ResultUserUnknown, because{ErrUserUnknown, err}
+	} else if shared, ok := errors.AsType[*Error](err); ok {
 		e = *shared
 		e.tooStale = errors.Is(err, ErrTooStale)
 	} else if op == "update" {

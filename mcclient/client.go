@@ -2,13 +2,19 @@ package mcclient
 
 import (
 	"fmt"
+	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/asynclog"
 	"github.com/mcxprofile/mcxprofile/internal/field"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/dispatch"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
+
+// logFlushWait is how long Close waits for a slow log handler.
+const logFlushWait = time.Second
 
 // Client is a server's link to its user databases, and its cache of their
 // profiles. It is safe for concurrent use; a server needs only one.
@@ -17,6 +23,7 @@ type Client struct {
 	dispatcher *dispatch.Dispatcher
 	throttle   *throttle.Throttle
 	saver      *saver // nil without a SnapshotFile
+	log        *asynclog.Handler
 	cfg        Config
 
 	closing   chan struct{}
@@ -29,6 +36,8 @@ type Client struct {
 // [ErrInvalidConfig].
 func New(cfg Config) (*Client, error) {
 	c := &Client{cfg: cfg.withDefaults(), closing: make(chan struct{})}
+	c.log = asynclog.New(c.cfg.Logger.Handler())
+	c.cfg.Logger = slog.New(c.log)
 	if err := c.assemble(); err != nil {
 		return nil, fmt.Errorf("mcclient: %w: %w", ErrInvalidConfig, err)
 	}
@@ -74,6 +83,7 @@ func (c *Client) Close() error {
 			c.closeErr = c.saver.finish()
 		}
 		c.cache.Close()
+		c.log.Flush(logFlushWait)
 	})
 	return c.closeErr
 }

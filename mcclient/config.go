@@ -78,6 +78,11 @@ type Config struct {
 	// 5 s, and a negative value remembers nothing. Emergencies always ask again.
 	UnknownTTL time.Duration
 
+	// NoRemovalBrake makes every removal take effect at once. By default, if a
+	// database removes more than a tenth of its cached users (and at least 20)
+	// within 5 minutes, they are kept for emergencies; see [Client.AcceptRemovals].
+	NoRemovalBrake bool
+
 	// SnapshotFile, if set, is where the cache is saved, so that a server that
 	// restarts during an outage starts with stale profiles rather than none.
 	SnapshotFile string
@@ -90,6 +95,7 @@ type Config struct {
 	Overload OverloadConfig
 
 	// Logger, if set, gets link changes and file errors, but never profile text.
+	// Its handler runs on a goroutine of its own, so a slow one holds up nothing.
 	Logger *slog.Logger
 	// Trace, if set, is called at the end of each call that used the network, on
 	// the caller's goroutine and with its context. See package mcotel.

@@ -3,6 +3,7 @@ package mcclient
 import (
 	"context"
 
+	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -47,7 +48,7 @@ func (c *Client) priority(ctx context.Context, fallback mc.Priority) mc.Priority
 // no reason to withhold a cached user, whose database is known.
 func (c *Client) askedRealm(ctx context.Context, u mc.User) (string, error) {
 	realm, err := c.chosenRealm(ctx, u)
-	if err != nil && c.cache.Origin(u).Host != "" {
+	if err != nil && c.cache.Origin(u) != (cache.Origin{}) {
 		return "", nil
 	}
 	return realm, err

@@ -77,6 +77,9 @@ var (
 	// ErrTooStale says that the pull failed, and that the cached version is older
 	// than MaxStale.
 	ErrTooStale = cache.ErrTooStale
+	// ErrMassRemoval is [Client.Health]'s reason while the brake on mass removal
+	// keeps users for emergencies.
+	ErrMassRemoval = errors.New("mass removal")
 	// ErrNoProfile says that the user has no such profile.
 	ErrNoProfile = cache.ErrNoProfile
 )

@@ -15,6 +15,7 @@ func (e events) Notification(req *wire.Message, known bool) mc.Result {
 	n := cache.Notification{
 		User:         req.User,
 		Host:         req.OriginHost,
+		Realm:        req.OriginRealm,
 		StateID:      req.OriginStateID,
 		Unrecognized: req.Unrecognized(),
 		Stranger:     !known,

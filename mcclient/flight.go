@@ -3,7 +3,6 @@ package mcclient
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -79,18 +78,14 @@ func (f *flight) Done(o *dispatch.Outcome) {
 	if f.client.cfg.Trace != nil {
 		f.attempts = attempts(o.Attempts)
 	}
-	f.tellCache(o)
+	f.tellCache(o, r.Home.Host)
 	if r.Reset() {
 		requests.Put(r)
 	}
 }
 
-func (f *flight) tellCache(o *dispatch.Outcome) {
-	if (o.Answer == nil || !o.Answer.Result.Success() && !saysUnknown(o.Answer.Result)) && slices.ContainsFunc(o.Attempts, f.unknownAtBoundHost) {
-		// The subscription is gone, whatever kept the other hosts from answering.
-		f.client.cache.DoubtUser(f.pull.Key, cache.DoubtAnswer)
-	}
-	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered}
+func (f *flight) tellCache(o *dispatch.Outcome, configured identity.Name) {
+	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered, UnknownAtHost: o.UnknownAtBinding && f.pull.Origin.Host != ""}
 	ans := o.Answer
 	if ans == nil {
 		out.Err, out.Shed = outcomeError(o, nil), errors.Is(o.Err, ErrThrottled)
@@ -100,6 +95,7 @@ func (f *flight) tellCache(o *dispatch.Outcome) {
 
 	out.Result, out.StateID, out.Subscribed = ans.Result, ans.OriginStateID, ans.Flag && o.Omitted&wire.PullFlags == 0
 	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Link, AskedRealm: f.pull.Origin.AskedRealm}
+	out.Configured = !configured.IsZero() && identity.Same(configured.String(), ans.OriginHost)
 	if !ans.Result.Success() {
 		out.Err = outcomeError(o, nil)
 	} else if err := checkProfiles(ans.Profiles); err != nil {
@@ -110,13 +106,6 @@ func (f *flight) tellCache(o *dispatch.Outcome) {
 	}
 	f.pull.Done(&out)
 }
-
-// unknownAtBoundHost reports whether the user's own database said "unknown".
-func (f *flight) unknownAtBoundHost(a dispatch.Attempt) bool {
-	return saysUnknown(a.Result) && identity.Same(a.Host, f.pull.Origin.Host)
-}
-
-func saysUnknown(r mc.Result) bool { return r == mc.ResultUserUnknown || r == mc.ResultUnknownData }
 
 // checkProfiles judges the data of a successful answer (TS 29.283 table 6.2.1-2).
 func checkProfiles(data []wire.ProfileData) error {

@@ -95,8 +95,14 @@ func (h *Hold) Release() {
 	}
 }
 
+// AcceptRemovals forgets the users whom the brake on mass removal keeps for
+// emergencies, and so ends [ErrMassRemoval]. Call it once you know that the
+// database was meant to lose them.
+func (c *Client) AcceptRemovals() { c.cache.AcceptRemovals() }
+
 // Peek returns what is in memory, trusted or stale, and never touches the
-// network. It withholds a version older than MaxStale.
+// network. It withholds a version that only an emergency may have: one older than
+// MaxStale, or one that the brake on mass removal keeps.
 func (c *Client) Peek(u mc.User) (View, bool) { return c.cache.Peek(u) }
 
 // All returns every user in memory, however stale, in no order.

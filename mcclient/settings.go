@@ -172,6 +172,7 @@ func (cfg *Config) cacheConfig() cache.Config {
 		MaxStale:           cfg.MaxStale,
 		UnsubscribedTTL:    cfg.UnsubscribedTTL,
 		UnknownTTL:         cfg.UnknownTTL,
+		NoRemovalBrake:     cfg.NoRemovalBrake,
 		ResyncRate:         cfg.ResyncRate,
 		EmergencyPriority:  cfg.Priorities.Emergency,
 		BackgroundPriority: cfg.Priorities.Background,

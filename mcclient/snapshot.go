@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/snapshot"
 )
 
@@ -68,6 +69,12 @@ func readUsers(from io.Reader, c *cache.Cache, cfg *Config) (users int, err erro
 		if !room.take(&record) {
 			cfg.Logger.Warn("the rest of the snapshot does not fit in MaxBytes, and is left out", "users_read", users)
 			break
+		}
+		if key, err := record.User.Normalize(); err == nil && cfg.RealmFor != nil {
+			// Today's settings decide. Without an answer from them, a call chose the realm.
+			if realm := cfg.RealmFor(key); identity.Of(realm).Valid() {
+				record.Origin.AskedRealm = realm
+			}
 		}
 		switch err := c.Import(record); {
 		case err == nil:

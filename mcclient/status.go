@@ -85,7 +85,7 @@ func (c *Client) WaitReady(ctx context.Context) error {
 // probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
 // open; [ErrCannotBeRead] if a database's permissions list shuts this server out
 // of a cached user, or of a service's latest pull within a minute;
-// [ErrOverBudget]; or [ErrClosed]. It does not touch the network.
+// [ErrMassRemoval]; [ErrOverBudget]; or [ErrClosed]. It does not touch the network.
 //
 // An unhealthy client still serves what it has, marked stale. So do not make this
 // a liveness probe: a restart would lose that.
@@ -103,6 +103,9 @@ func (c *Client) Health() error {
 	s := c.cache.Stats()
 	if s.Denied > 0 {
 		errs = append(errs, fmt.Errorf("%d users are in doubt: %w", s.Denied, ErrCannotBeRead))
+	}
+	if s.Removed > 0 {
+		errs = append(errs, fmt.Errorf("%w: a database no longer knows %d users, who are kept for emergencies; restore them, or call AcceptRemovals", ErrMassRemoval, s.Removed))
 	}
 	if s.HeldBytes > s.MaxBytes {
 		errs = append(errs, fmt.Errorf("%w (%d bytes of %d)", ErrOverBudget, s.HeldBytes, s.MaxBytes))

@@ -53,7 +53,7 @@ func (c *Client) write(ctx context.Context, key, u mc.User, update Update, how n
 		if c.dispatcher.Cancel(r) {
 			return written{err: unsent(ctx.Err())}
 		}
-		c.cache.MayHaveWritten(key)
+		c.cache.MayHaveStored(key, update.Profiles)
 		return written{err: &Error{Err: ctx.Err(), fate: ErrOutcomeUnknown}}
 	}
 }
@@ -94,7 +94,7 @@ func (w *write) Done(o *dispatch.Outcome) {
 	}
 
 	if len(w.stored) > 0 {
-		c.Wrote(&cache.Notification{User: w.key, Host: ans.OriginHost, StateID: ans.OriginStateID, Profiles: w.stored, Unnamed: w.how == withoutDataID})
+		c.Wrote(&cache.Notification{User: w.key, Host: ans.OriginHost, Realm: ans.OriginRealm, StateID: ans.OriginStateID, Profiles: w.stored, Unnamed: w.how == withoutDataID})
 	}
 	if err == nil {
 		return
@@ -106,7 +106,7 @@ func (w *write) Done(o *dispatch.Outcome) {
 	}
 	switch w.err = err; {
 	case errors.Is(err, ErrOutcomeUnknown):
-		c.MayHaveWritten(w.key)
+		c.MayHaveStored(w.key, w.update.Profiles)
 	case errors.Is(err, ErrOutOfSync), errors.Is(err, ErrUserUnknown), errors.Is(err, ErrUnknownData), err.Result.Success():
 		c.DoubtUser(w.key, cache.DoubtUpdate) // what we have may be what misled the caller
 	}

@@ -16,7 +16,7 @@ func (k *checker) checkKept(user int) {
 		if w.kind.Has(cache.Removed) && !k.mayBeRemoved(user, w) {
 			k.fail("removed", user, "at %v the user was removed, though their own database had them", w.time)
 		}
-		if w.kind.Has(cache.Dropped) && !k.mayEvict() && !k.unsubscribed(user, lastTrusted, w.time) {
+		if w.kind.Has(cache.Dropped) && !k.mayEvict() && !k.unsubscribed(user, lastTrusted, w.time) && !k.expired(user, w.time) {
 			k.fail("dropped", user, "at %v the user was dropped, though neither evicted nor unsubscribed", w.time)
 		}
 		if w.trusted {
@@ -31,6 +31,20 @@ func (k *checker) checkKept(user int) {
 }
 
 func (k *checker) mayEvict() bool { return k.maxBytes < ampleBytes }
+
+// expired reports whether UnsubscribedTTL has passed since the user's last answer. The
+// watcher is then told that the user is dropped, though their version stays aside
+// for an outage; package stale tests that.
+func (k *checker) expired(user int, at time.Duration) bool {
+	return k.unsubscribedTTL > 0 && slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q.user == user && q.unconfirmed() && (at == q.answered.time+k.unsubscribedTTL || at > q.answered.time+k.unsubscribedTTL && k.released(user, at))
+	})
+}
+
+// released reports whether a hold on the user may have ended at that time.
+func (k *checker) released(user int, at time.Duration) bool {
+	return slices.ContainsFunc(k.calls, func(c *call) bool { return c.op == hold && c.user == user && c.begin.time <= at })
+}
 
 // mayBeRemoved reports whether a database that may remove the user has lately lacked them.
 func (k *checker) mayBeRemoved(user int, w watched) bool {

@@ -16,11 +16,11 @@ var runMutants = flag.Bool("mutants", false, "check that the simulation catches 
 
 // mutants each break one rule of package cache, by replacing text in one file.
 var mutants = []struct{ name, file, old, new string }{
-	{"3 no replay on the answer", "overtaking.go", "if ps.shared() == nil {", "if true {"},
+	{"3 no replay on the answer", "overtaking.go", "if !ps.loading() {", "if true {"},
 	{"4 any number is applied", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0:"},
 	{"4 no wrap", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0 && p.Sequence > d.profiles[at].Sequence:"},
 	{"5 unsure is ignored", "notify.go", "ev.doubt(e, DoubtNotification)", ""},
-	{"6 no second subscribe", "latemessage.go", "l.slots[idHash%uint64(l.size)] = now", ""},
+	{"6 no second subscribe", "latemessage.go", "at != 0 && sent <", "false && sent <"},
 	{"6 other services stay trusted", "notify.go", "ev.doubt(e, DoubtUnsubscribed)", ""},
 	{"7 links cause no doubt", "doubt.go", "if affects(string(host)) {", "if false && affects(string(host)) {"},
 	{"7 restarts cause no doubt", "database.go", "if life == health.NewLife {", "if false {"},
@@ -29,6 +29,12 @@ var mutants = []struct{ name, file, old, new string }{
 	{"8 any pull ends doubt", "classify.go", "fresh := current && p.fresh(a.from, o)", "fresh := current"},
 	{"8 no settling", "answer.go", "SteppedBack, ev.now+ev.cfg.Settle", "SteppedBack, 0"},
 	{"8 steps back are not told", "answer.go", "ev.publish(e, next, why)", "ev.publish(e, next, why&^SteppedBack)"},
+	{"2 doubt drops a user under the TTL", "aside.go", "case e.doubt == DoubtOverdue:", "case e.confirmed == 0:"},
+	{"5 numbers are forgotten", "heard.go", "if h == nil ||", "if true ||"},
+	{"6 a lost update is trusted", "update.go", "return u.until", "return 0"},
+	{"8 an answer without a number does not settle", "latemessage.go", "e, before := p.entry,", "if p != nil { return false }; e, before := p.entry,"},
+	{"10 any host removes a user", "classify.go", "&& ev.mayRemove(p, a):", ":"},
+	{"11 a hint is a binding", "inspect.go", "e.target, e.binding = toSettings,", "e.target, e.binding = toBinding,"},
 	{"every notification is doubted", "notify.go", "return ev.advance(e, n, by)", "return unsure"},
 	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }

@@ -202,6 +202,9 @@ func (l *link) asked(now moment, m *wire.Message) {
 		pull: m.Command == wire.DataPull, whole: !m.HasDataID, subscribe: m.Command == wire.DataPull && m.Flag,
 		background: m.Priority.Level() == mc.PriorityLevels-1, sent: now, firstSent: w.firstSent[m.EndToEnd],
 	}
+	if strings.Contains(m.DestinationHost, secondFrontEnd) {
+		r.to += ".fe2" // that it cannot be reached says nothing of its database
+	}
 	for _, p := range m.Profiles {
 		r.profiles = append(r.profiles, p.Profile)
 	}

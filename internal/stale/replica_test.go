@@ -197,3 +197,29 @@ func TestLinkLossKeepsTheUsersForTheOutage(t *testing.T) {
 		w.wantKept(alice, bob)
 	})
 }
+
+// Behind a proxy, nothing shows that the database has gone until the TTL has long passed.
+func TestUserWhoseTTLPassedInAnOutageIsStillServed(t *testing.T) {
+	for name, outage := range map[string]func(*world, *userdbsim.Database){
+		"down":   func(_ *world, db *userdbsim.Database) { db.Down() },
+		"silent": func(w *world, db *userdbsim.Database) { w.inject(db, userdbsim.Fault{Command: userdbsim.Pull, Drop: true}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			world{access: proxied, unconfirmed: true}.run(t, func(w *world) {
+				users := members(3)
+				db := w.database("db1", users...)
+				w.useSnapshot()
+				w.connect(db)
+				w.load(users...)
+				outage(w, db)
+				time.Sleep(2 * time.Hour)
+				w.promptly(time.Second, "an emergency", func() { w.wantKept(users[0]) })
+				if view, err := w.client.Get(w.Context(), users[1]); err != nil || !view.Stale() || view.Age() < 2*time.Hour {
+					w.Errorf("an ordinary call read %v, error %v", view, err)
+				}
+				w.restart()
+				w.wantKept(users...)
+			})
+		})
+	}
+}

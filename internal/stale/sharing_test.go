@@ -96,9 +96,9 @@ func TestOneCallersWrongSpellingDoesNotLockOutTheRightOne(t *testing.T) {
 					w.Error(err)
 				}
 
-				// Later pulls use the spelling that worked.
+				// Later pulls use the spelling that worked. Under the TTL there are none, unless the user is held.
 				time.Sleep(2 * time.Hour)
-				if view, ok := w.client.Peek(alice); !ok || view.Stale() {
+				if view, ok := w.client.Peek(alice); (!ok || view.Stale()) && (w.held || !w.unconfirmed) {
 					w.Errorf("after a revalidation, the cache has %v", view)
 				}
 			})

@@ -43,6 +43,7 @@ var settingTable = []cli.Setting{
 	rare("settle", "the longest that the network may delay a message"),
 	rare("unsubscribed-ttl", "how long to trust an answer that confirms no subscription"),
 	rare("unknown-ttl", "how long to remember that a user is unknown"),
+	rare("no-removal-brake", "let a mass removal take effect at once, and keep nobody for emergencies"),
 	rare("snapshot-file", "a server's warm-start file: watch starts from it, and diff compares it; it is never written"),
 	rare("snapshot-interval", "has no effect, since mcctl saves no snapshot"),
 	rare("priorities.emergency", "the DRMP level of an emergency"),

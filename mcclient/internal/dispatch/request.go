@@ -66,6 +66,8 @@ type Outcome struct {
 	Resent     bool         // the answered attempt had T set
 	Unanswered bool         // some attempt left and was lost, by us or by an agent: it may yet take effect
 	Attempts   []Attempt
+
+	UnknownAtBinding bool // the bound host said that the user is unknown
 }
 
 // Attempt is one try at one host.
@@ -92,7 +94,7 @@ func (d *Dispatcher) Send(r *Request) {
 	m.Overload = wire.Overload{Supported: d.cfg.Algorithms != 0, Vector: d.cfg.Algorithms}
 	r.optional = m.Optional()
 
-	r.Home = d.Pool.Address(r.Home)
+	r.Home = d.Pool.Respell(r.Home)
 	r.route.Start(&d.memory, &d.Pool.Snapshot().Network, r.Request)
 	r.advance()
 }

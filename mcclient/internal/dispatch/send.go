@@ -65,6 +65,7 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 		return stillOurs
 	}
 
+	d.Pool.Asking(r.route.Names(hops[i].Link))
 	if link != r.link {
 		r.link, r.refused = link, 0
 	}
@@ -190,6 +191,7 @@ func (r *Request) report(links *pool.Snapshot, report route.Report) {
 func (r *Request) finish(result *route.Report) custody {
 	o := &r.outcome
 	o.Answer, o.Err, o.Resent = result.Answer, result.Err, result.Resent
+	o.UnknownAtBinding = r.route.UnknownAtBinding()
 	switch {
 	case o.Answer != nil:
 		if o.Link = result.Link.Name; r.Kind != route.Update {

@@ -88,24 +88,39 @@ func (l *Link) serve(req *wire.Message) mc.Result {
 	case !identity.Same(req.DestinationHost, p.cfg.Peer.Host): // the host alone decides (RFC 6733 6.1.4)
 		return mc.ResultUnableToDeliver
 	case slices.ContainsFunc(req.Features, demanded):
-		p.cfg.Handler.Malformed(req) // we cannot tell what it means, so we may be missing a change
+		l.malformed(req) // we cannot tell what it means, so we may be missing a change
 		return mc.ResultFeatureUnsupported
 	}
-	origin, realm := identity.Of(req.OriginHost), identity.KeyOf(req.OriginRealm)
-	l.heardFrom(origin)
-	known := origin.Is(l.facts.Load().Host) || p.uses(origin.Key()) || p.uses(realm) || p.cfg.Handler.Uses(req.OriginHost)
-	return p.cfg.Handler.Notification(req, known)
+	result := p.cfg.Handler.Notification(req, l.knows(req))
+	if result != mc.ResultAuthorizationRejected { // a stranger changes nothing, routing included
+		l.heardFrom(identity.Of(req.OriginHost))
+	}
+	return result
+}
+
+// knows reports whether a request's origin is a host, or is in a realm, that we use.
+func (l *Link) knows(req *wire.Message) bool {
+	p, origin := l.pool, identity.KeyOf(req.OriginHost)
+	return origin == l.facts.Load().Host.Key() || p.uses(origin) || p.uses(identity.KeyOf(req.OriginRealm)) || p.cfg.Handler.Uses(req.OriginHost)
+}
+
+// malformed doubts whoever a notification that we could not take may have been about.
+func (l *Link) malformed(req *wire.Message) {
+	_, badUser := req.User.Normalize()
+	switch {
+	case req.OriginHost != "" && req.OriginRealm != "" && !l.knows(req):
+	case badUser != nil && req.OriginHost == "":
+		l.doubt(cache.DoubtNotification) // it shows neither its user nor its sender
+	default:
+		l.pool.cfg.Handler.Malformed(req)
+	}
 }
 
 // demanded reports whether a request needs features, of which we have none (TS 29.283 7.1.9).
 func demanded(f wire.Features) bool { return f.Mandatory && f.List != 0 }
 
 func (in *inbound) Faulty(_ *peer.Conn, req *wire.Message, _ *wire.Fault) {
-	if req.Command != wire.NotificationData {
-		return
-	}
-	in.pool.cfg.Handler.Malformed(req)
-	if _, err := req.User.Normalize(); err != nil && req.OriginHost == "" {
-		(*Link)(in).doubt(cache.DoubtNotification) // it shows neither its user nor its sender
+	if req.Command == wire.NotificationData {
+		(*Link)(in).malformed(req)
 	}
 }

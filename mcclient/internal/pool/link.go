@@ -154,12 +154,12 @@ func (l *Link) Answered(ans *wire.Message, origin identity.Name, took time.Durat
 		l.openedAt.Store(nil)
 	}
 	l.heardFrom(origin)
-	if ans.Result.Success() {
+	if !ans.Result.ProtocolError() {
 		l.pool.answered.Add(origin)
 		l.pool.answered.Add(identity.Of(ans.OriginRealm))
-		if origin.Is(facts.Host) {
-			l.learn(route.Database)
-		}
+	}
+	if ans.Result.Success() && origin.Is(facts.Host) {
+		l.learn(route.Database)
 	}
 }
 

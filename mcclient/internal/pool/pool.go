@@ -83,7 +83,7 @@ type Pool struct {
 
 	counters counters
 
-	asked    identity.Set // the realms that requests have named
+	asked    identity.Set // the hosts and realms that requests have named
 	answered identity.Set // the hosts and realms of the databases that have answered
 
 	mu     sync.Mutex // orders changes to the snapshot. Nothing is called with it held
@@ -130,17 +130,20 @@ func (p *Pool) publish(links []*Link) {
 	close(old.replaced)
 }
 
-// Address notes that a request is going to a destination. It returns the names as
-// their owners spell them, if they have answered before.
-func (p *Pool) Address(to route.Destination) route.Destination {
+// Asking notes that a request names a destination, which is then no stranger.
+func (p *Pool) Asking(to route.Destination) {
+	p.asked.Add(to.Host)
+	p.asked.Add(to.Realm)
+}
+
+// Respell returns names as their owners spell them, if they have answered before.
+func (p *Pool) Respell(to route.Destination) route.Destination {
 	known := p.answered.Names()
 	if name, ok := known[to.Host.Key()]; ok {
 		to.Host = name
 	}
 	if name, ok := known[to.Realm.Key()]; ok {
 		to.Realm = name
-	} else {
-		p.asked.Add(to.Realm)
 	}
 	return to
 }

@@ -72,7 +72,7 @@ func (r *Route) After(n *Network, report Report) {
 		return
 	case Unknown:
 		origin := identity.Of(report.Answer.OriginHost)
-		r.removed = r.removed || r.to.bound && origin.Is(r.to.Host)
+		r.unknownAtBinding = r.unknownAtBinding || r.to.bound && origin.Is(r.to.Host)
 		if r.lastWasDatabase = origin.Is(l.Host) && !l.Agent(); r.lastWasDatabase {
 			r.avoided = append(r.avoided, l.Name)
 		}
@@ -114,6 +114,7 @@ type weight uint8
 
 const (
 	nothing      weight = iota // or a request that was mended and sent again
+	guessed                    // the peer was the wrong one to ask: we only hoped that it was a proxy, or it lacks the realm
 	userUnknown                // any host that could not be asked may be the one that has the user
 	noDatabase                 // no answer, or one from an agent
 	fromDatabase               // a host that did know the user
@@ -123,6 +124,8 @@ func (rep *Report) weight() weight {
 	switch {
 	case rep.Outcome == 0 || rep.Outcome == OptionRefused:
 		return nothing
+	case rep.Outcome == WrongGuess, rep.Answer != nil && rep.Answer.Result == mc.ResultRealmNotServed:
+		return guessed
 	case rep.Outcome == Unknown:
 		return userUnknown
 	case rep.Answer == nil || rep.Answer.Result.ProtocolError() || rep.Answer.Result == mc.ResultAVPUnsupported:

@@ -59,10 +59,10 @@ type Route struct {
 	lastWasDatabase bool   // the peer itself gave that outcome, and is no agent
 	result          Report // the most telling so far
 
-	tried   []string // links that have failed for the present goal
-	avoided []string // and for any: they timed out, or are databases without the user
-	former  goal     // before the request started over
-	removed bool     // the bound host has said that the user is unknown
+	tried            []string // links that have failed for the present goal
+	avoided          []string // and for any: they timed out, or are databases without the user
+	former           goal     // before the request started over
+	unknownAtBinding bool     // the bound host has said that the user is unknown
 
 	walk     resolve.Walk
 	target   resolve.URI
@@ -159,7 +159,7 @@ func (r *Route) Next(n *Network, room []Hop) Action {
 // "unknown", while one of the hops, none of them open, could lead to the user. A
 // peer that has been dialled in vain and never seen is taken for a replica.
 func (r *Route) mayKnowBetter(hops []Hop) bool {
-	return r.result.Outcome == Unknown && !r.removed && slices.ContainsFunc(hops, func(h Hop) bool {
+	return r.result.Outcome == Unknown && !r.unknownAtBinding && slices.ContainsFunc(hops, func(h Hop) bool {
 		ledToUser := h.Name == r.former.via && !h.Host.Is(r.former.Host)
 		return h.Agent() || h.State == FirstDial || ledToUser || !r.to.Host.IsZero() && h.fit == fitBest
 	})
@@ -203,6 +203,9 @@ func (r *Route) Goal() identity.Name {
 	}
 	return r.to.Host
 }
+
+// UnknownAtBinding reports whether the bound host has said that the user is unknown.
+func (r *Route) UnknownAtBinding() bool { return r.unknownAtBinding }
 
 // Result returns the report that decides a finished request. Its Outcome is 0 if
 // no attempt could be made.

@@ -1,0 +1,122 @@
+package cache
+
+import (
+	"slices"
+
+	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// numbers holds one Sequence-Number for each of some of a user's profiles.
+type numbers []number
+
+type number struct {
+	dataID, sequence uint32
+	unnamed          bool // it is that of the sole profile, whatever its id
+}
+
+// raise takes in the numbers of some profiles, and reports whether each was the
+// highest so far. Profiles without a number say nothing.
+func (ns *numbers) raise(profiles []mc.Profile, unnamed bool) (highest bool) {
+	highest = true
+	for _, p := range profiles {
+		at := slices.IndexFunc(*ns, func(n number) bool { return n.dataID == p.DataID })
+		switch {
+		case !mc.SequenceAhead(p.Sequence, 0):
+		case at < 0 && len(*ns) < maxProfiles:
+			*ns = append(*ns, number{p.DataID, p.Sequence, unnamed})
+		case at >= 0 && mc.SequenceAhead(p.Sequence, (*ns)[at].sequence):
+			(*ns)[at].sequence = p.Sequence
+		default:
+			highest = false
+		}
+	}
+	return highest
+}
+
+// standing says how the profiles of an answer compare with some numbers.
+type standing uint8
+
+const (
+	reached    standing = iota // every profile has its number, or a later one
+	unnumbered                 // there is no telling
+	behind                     // a profile is older, or missing
+)
+
+func (ns numbers) compare(d draft) (worst standing) {
+	for _, n := range ns {
+		at := slices.IndexFunc(d.profiles, func(p mc.Profile) bool { return p.DataID == n.dataID })
+		switch anonymous := n.unnamed || d.unnamed; {
+		case anonymous && len(d.profiles) > 1:
+			worst = max(worst, unnumbered)
+			continue
+		case anonymous:
+			at = 0
+		case at < 0:
+			return behind
+		}
+		switch got := d.profiles[at].Sequence; {
+		case got == 0:
+			worst = max(worst, unnumbered)
+		case mc.SequenceAhead(n.sequence, got):
+			return behind
+		}
+	}
+	return worst
+}
+
+// heard is rule 5's memory: the highest numbers of the notifications that we have
+// answered with success. Only a user who has had a notification has one.
+type heard struct {
+	numbers numbers
+	from    *Origin // the host that is known to have them
+	at      instant // of the last notification
+}
+
+// hear remembers an accepted notification's numbers, and reports whether they are
+// the highest so far. Only a host in the user's realm can be a replica.
+func (e *entry) hear(n *Notification, now instant) (highest bool) {
+	from := e.binding
+	if from == nil || !identity.Same(from.Host, n.Host) {
+		if from != nil && n.Realm != "" && !identity.Same(from.Realm, n.Realm) {
+			return true
+		}
+		from = &Origin{Host: n.Host, Realm: n.Realm}
+	}
+	if e.heard == nil {
+		e.heard = new(heard)
+	}
+	if e.heard.at, highest = now, e.heard.numbers.raise(n.Profiles, n.Unnamed); highest {
+		e.heard.from = from
+	}
+	return highest
+}
+
+// lags reports whether an answer is older than a notification from another host.
+// The notifier itself may step back, and so may the host that the settings name.
+func (ev event) lags(e *entry, a *answer) bool {
+	h := e.heard
+	if h == nil || h.numbers.compare(a.profiles) != behind || a.from.is(h.from.Host) || a.Configured {
+		return false
+	}
+	if a.from == e.database && ev.databases.find(h.from.Host) == nil {
+		// A notifier that has never answered, and cannot be asked now, is only a front
+		// end of the user's own database.
+		return ev.now < h.at+ev.cfg.Settle
+	}
+	return ev.now < h.at+ev.cfg.MaxStale
+}
+
+// confirmHeard takes in a fresh answer that does not lag.
+func (e *entry) confirmHeard(a *answer) {
+	if e.heard == nil {
+		return
+	}
+	switch e.heard.numbers.compare(a.profiles) {
+	case reached:
+		e.heard.from = a.from.shareBinding(a.Origin)
+	case behind:
+		e.heard.numbers = nil
+	case unnumbered:
+	}
+}
