@@ -4,5 +4,5 @@
 //
 // A run has three stages, which share nothing but plain data: a seed gives a
 // schedule, playing the schedule gives a journal, and the checker judges the
-// journal. See docs/simulation.md.
+// journal. See docs/testing.md.
 package simulation
