@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -85,12 +86,24 @@ func (c *compiler) compile(path string, block text) error {
 	return errors.Join(errs...)
 }
 
+// check compiles a block, or compares it with the file that it is copied from.
+func (c *compiler) check(path string, block text) error {
+	if block.from == "" {
+		return c.compile(path, block)
+	}
+	source, err := os.ReadFile(filepath.Join(root, block.from))
+	if err == nil && !strings.Contains(strings.ReplaceAll(string(source), "\r\n", "\n"), block.text) {
+		err = fmt.Errorf("%s:%d: the block differs from %s", path, block.line, block.from)
+	}
+	return err
+}
+
 func TestGoBlocks(t *testing.T) {
 	c := newCompiler(t)
 	t.Run("every block compiles", func(t *testing.T) {
 		for _, p := range readPages(t) {
 			for _, block := range p.blocks {
-				if err := c.compile(p.path, block); err != nil {
+				if err := c.check(p.path, block); err != nil {
 					t.Error(err)
 				}
 			}
@@ -99,9 +112,15 @@ func TestGoBlocks(t *testing.T) {
 	t.Run("a mistake is found, at its line", func(t *testing.T) {
 		for _, code := range []string{"client.Gett(ctx, alice)", "cfg.Peers = 1", "func f() { g() }", "package p; var _ = ctx", "x := )"} {
 			p := parsePage("a.md", "# Title\n```go\n"+code+"\n```\n")
-			if err := c.compile(p.path, p.blocks[0]); err == nil || !strings.Contains(err.Error(), "a.md:3") {
+			if err := c.check(p.path, p.blocks[0]); err == nil || !strings.Contains(err.Error(), "a.md:3") {
 				t.Errorf("%s: got %v, want an error at a.md:3", code, err)
 			}
+		}
+	})
+	t.Run("a copy that differs from its file is found", func(t *testing.T) {
+		p := parsePage("a.md", "<!-- from internal/manual/doc.go -->\n```go\npackage other\n```\n")
+		if err := c.check(p.path, p.blocks[0]); err == nil || !strings.Contains(err.Error(), "differs") {
+			t.Errorf("got %v, want an error that says that it differs", err)
 		}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -22,11 +23,15 @@ type page struct {
 type text struct {
 	line int
 	text string
+	from string // for a block, the file that it is copied from, if any
 }
+
+// copiedFrom matches the line above a block that is copied from a file.
+var copiedFrom = regexp.MustCompile(`^<!-- from (\S+) -->$`)
 
 func parsePage(path, markdown string) page {
 	p := page{path: path}
-	fence := "" // the line that opened the present block
+	var fence, previous string // the line that opened the present block, and the line before this one
 	for i, line := range strings.Split(strings.ReplaceAll(markdown, "\r\n", "\n"), "\n") {
 		trimmed := strings.TrimSpace(line)
 		switch {
@@ -37,11 +42,16 @@ func parsePage(path, markdown string) page {
 		case fence != "":
 		case strings.HasPrefix(trimmed, "```"):
 			if fence = trimmed; fence == "```go" {
-				p.blocks = append(p.blocks, text{line: i + 2})
+				block := text{line: i + 2}
+				if m := copiedFrom.FindStringSubmatch(previous); m != nil {
+					block.from = m[1]
+				}
+				p.blocks = append(p.blocks, block)
 			}
 		default:
-			p.prose = append(p.prose, text{i + 1, line})
+			p.prose = append(p.prose, text{line: i + 1, text: line})
 		}
+		previous = trimmed
 	}
 	return p
 }
