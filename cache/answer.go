@@ -122,7 +122,7 @@ func (ev event) rebind(p *Pull, a *answer) {
 		if a.Subscribed {
 			ev.unknown.forget(e.key())
 		}
-	case a.kind == answerUnclear && a.from != nil && e.target == toSettings:
+	case a.kind == answerUnclear && a.from != nil && e.target == toSettings && !ev.mayRemove(p, a):
 		e.target = toBinding // the settings led to a host that lacks the user, so the hint is worth a try
 	}
 }

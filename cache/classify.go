@@ -13,7 +13,7 @@ const (
 	// These are for the pull's callers alone, and change nothing.
 	answerOneOff        answerKind = iota // the pull did not subscribe, or the user was unsubscribed meanwhile
 	answerOneOffUnfresh                   // the same, but it may be old: the callers get it marked stale
-	answerOvertaken                       // something newer has come and gone: reads pull again
+	answerOvertaken                       // something newer has come and gone, or the destination has changed: reads pull again
 
 	// These bring profiles.
 	answerForHold      // it did not subscribe, but the user is held and has no version: it becomes the version, in doubt
@@ -61,6 +61,8 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	fresh := current && p.fresh(a.from, o)
 
 	switch {
+	case p.outdated:
+		a.kind = answerOvertaken
 	case !p.Subscribe && e.holds > 0 && e.version == nil && o.Err == nil && a.from != nil && !p.HasDataID && !p.abandoned && !p.superseded:
 		a.kind = answerForHold
 	case !p.Subscribe, p.abandoned && o.Err != nil, p.HasDataID && (p.abandoned || !e.wanted()):

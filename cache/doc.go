@@ -56,8 +56,8 @@
 //  10. Only their own database removes a user. If it removes more than a tenth of
 //     its users at once, they are kept for emergencies. Eviction sends nothing:
 //     the user's next notification is refused.
-//  11. Imported users begin in doubt, with their true age. Their first pull goes
-//     where the settings say.
+//  11. Imported users begin in doubt, with their true age. So do users whose
+//     destination is changed. Their next pull goes where the settings say.
 //
 // # The code
 //

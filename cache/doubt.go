@@ -25,6 +25,7 @@ const (
 	DoubtWarmStart          // the version was read from a file
 	DoubtRemoved            // the database has removed the user among many others; only emergencies get the version
 	DoubtLagging            // a database answered with an older version than another has notified
+	DoubtReconfigured       // the settings now send the user's requests elsewhere
 )
 
 var doubtNames = [...]string{
@@ -42,6 +43,7 @@ var doubtNames = [...]string{
 	DoubtWarmStart:    "warm start",
 	DoubtRemoved:      "mass removal",
 	DoubtLagging:      "replica lags",
+	DoubtReconfigured: "destination changed",
 }
 
 // String returns the reason in a few words.

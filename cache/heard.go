@@ -78,7 +78,7 @@ type heard struct {
 func (e *entry) hear(n *Notification, now instant) (highest bool) {
 	from := e.binding
 	if from == nil || !identity.Same(from.Host, n.Host) {
-		if from != nil && n.Realm != "" && !identity.Same(from.Realm, n.Realm) {
+		if from != nil && from.Host != "" && n.Realm != "" && !identity.Same(from.Realm, n.Realm) {
 			return true
 		}
 		from = &Origin{Host: n.Host, Realm: n.Realm}
@@ -98,6 +98,9 @@ func (ev event) lags(e *entry, a *answer) bool {
 	h := e.heard
 	if h == nil || h.numbers.compare(a.profiles) != behind || a.from.is(h.from.Host) || a.Configured {
 		return false
+	}
+	if e.target == toSettings && h.from.Realm != "" && !identity.Same(h.from.Realm, a.Origin.Realm) {
+		return false // the settings have moved the user to another realm
 	}
 	if a.from == e.database && ev.databases.find(h.from.Host) == nil {
 		// A notifier that has never answered, and cannot be asked now, is only a front

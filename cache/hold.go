@@ -2,6 +2,8 @@ package cache
 
 import (
 	"context"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -46,6 +48,46 @@ func (c *Cache) Hold(ctx context.Context, u mc.User, ask Ask) (_ View, release f
 		return View{}, nil, err
 	}
 	return view, release, nil
+}
+
+// Pinned is a user for [Cache.Pin], with the realm to ask for them, as in [Ask].
+type Pinned struct {
+	User  mc.User
+	Realm string
+}
+
+// Pin holds users until release is called, and waits for nothing. Those who are not
+// cached are pulled in the background. Invalid users are left out.
+func (c *Cache) Pin(users []Pinned) (release func()) {
+	held := make([]*entry, 0, len(users))
+	inBatches(c, users, func(ev event, u Pinned) {
+		key, err := u.User.Normalize()
+		if err != nil {
+			return
+		}
+		e := ev.lookupOrCreate(key, u.User.ID)
+		if e.binding == nil && u.Realm != "" {
+			e.binding = e.database.shareBinding(Origin{AskedRealm: strings.Clone(u.Realm)})
+		}
+		ev.addHolds(e, +1)
+		held = append(held, e)
+	})
+	return sync.OnceFunc(func() {
+		inBatches(c, held, func(ev event, e *entry) { ev.addHolds(e, -1) })
+	})
+}
+
+// inBatches calls f for each item while the cache is open, in one event for each batch.
+func inBatches[T any](c *Cache, items []T, f func(event, T)) {
+	for some := range slices.Chunk(items, batch) {
+		ev := c.begin()
+		for _, item := range some {
+			if !ev.closed {
+				f(ev, item)
+			}
+		}
+		ev.commit()
+	}
 }
 
 func (c *Cache) checkHeldBytes() error {

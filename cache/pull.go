@@ -55,6 +55,7 @@ type Pull struct {
 	priority   mc.Priority // Priority, or what it was raised to
 	background *database   // whose queue it came from, if nobody asked for it
 	abandoned  bool        // the user was unsubscribed meanwhile
+	outdated   bool        // the user's destination has changed since it was made
 	superseded bool        // another pull's fresh answer came first
 
 	// What we knew when it was sent.
@@ -160,7 +161,7 @@ func (ps *pulls) unsubscribing() bool {
 // loading reports whether a pull will load the whole user.
 func (ps *pulls) loading() bool { return ps != nil && slices.ContainsFunc(ps.queue, (*Pull).loads) }
 
-func (p *Pull) loads() bool { return p.Subscribe && !p.HasDataID && !p.abandoned }
+func (p *Pull) loads() bool { return p.Subscribe && !p.HasDataID && !p.abandoned && !p.outdated }
 
 // goesTo reports whether p goes to the same place as a pull for o would.
 func (p *Pull) goesTo(o Origin) bool {

@@ -197,7 +197,7 @@ func (ev event) share(r *read, e *entry) sharedPull {
 // like reports whether p is as good as the read's own pull: it is as urgent, and
 // spells the ID of a user who is not cached in the same way.
 func (r *read) like(p *Pull, e *entry) bool {
-	return !r.ask.Priority.Above(p.priority) && (p.User.ID == r.written || e != nil && e.version != nil)
+	return !p.outdated && !r.ask.Priority.Above(p.priority) && (p.User.ID == r.written || e != nil && e.version != nil)
 }
 
 // promote raises a shared pull to the read's priority, and returns the pull to wait for.

@@ -70,13 +70,9 @@ func (ev event) reviewRemoval(e *entry) {
 // AcceptRemovals forgets the users whom the brake on mass removal has kept. Later
 // removals are counted afresh.
 func (c *Cache) AcceptRemovals() {
-	for i := range c.index.shards {
-		ev := c.begin()
-		for e := range c.index.shards[i].all() {
-			if e.asideAs(Removed) || e.doubt == DoubtRemoved {
-				ev.forget(e, Removed)
-			}
+	c.eachEntry(func(ev event, e *entry) {
+		if e.asideAs(Removed) || e.doubt == DoubtRemoved {
+			ev.forget(e, Removed)
 		}
-		ev.commit()
-	}
+	})
 }

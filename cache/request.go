@@ -83,5 +83,8 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 	if err := p.wait(ctx, ask); err != nil {
 		return View{}, err
 	}
+	if unsubscribes := !p.Subscribe && p.Origin.Host != ""; p.outdated && !unsubscribes {
+		return c.request(ctx, u, what, ask, prepare) // the caller wants the new destination's answer
+	}
 	return p.view, p.err
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -24,7 +25,12 @@ type Client struct {
 	throttle   *throttle.Throttle
 	saver      *saver // nil without a SnapshotFile
 	log        *asynclog.Handler
-	cfg        Config
+
+	// cfg is as New got it. The fields that Reconfigure can change are read from
+	// destinations, and from the pool's settings.
+	cfg           Config
+	destinations  atomic.Pointer[destinations]
+	reconfiguring chan struct{} // holds a token while Reconfigure runs
 
 	closing   chan struct{}
 	closeOnce sync.Once
@@ -35,7 +41,7 @@ type Client struct {
 // It does not wait for a link. An error names the field at fault, and wraps
 // [ErrInvalidConfig].
 func New(cfg Config) (*Client, error) {
-	c := &Client{cfg: cfg.withDefaults(), closing: make(chan struct{})}
+	c := &Client{cfg: cfg.withDefaults(), reconfiguring: make(chan struct{}, 1), closing: make(chan struct{})}
 	c.log = asynclog.New(c.cfg.Logger.Handler())
 	c.cfg.Logger = slog.New(c.log)
 	if err := c.assemble(); err != nil {
@@ -59,6 +65,7 @@ func (c *Client) assemble() (err error) {
 	if err := links.Dialer.Validate(); err != nil {
 		return err
 	}
+	c.destinations.Store(c.cfg.destinations())
 	handler := new(events)
 	links.Handler = handler
 	c.dispatcher = dispatch.New(links)

@@ -62,7 +62,7 @@ var (
 
 // The errors that need no network.
 var (
-	// ErrInvalidConfig is wrapped by the errors of [New].
+	// ErrInvalidConfig is wrapped by the errors of [New] and [Client.Reconfigure].
 	ErrInvalidConfig = errors.New("invalid config")
 	// ErrInvalidUser says that a user's service or ID is bad.
 	ErrInvalidUser = mc.ErrInvalidUser

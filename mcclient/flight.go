@@ -39,7 +39,8 @@ func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 
 // address says where r goes.
 func (c *Client) address(r *dispatch.Request, key mc.User, o cache.Origin) {
-	to := c.cfg.destination(key.Service, o.AskedRealm)
+	r.Memory = c.dispatcher.Memory() // first, so that an old destination never reaches a new Memory
+	to := c.destinations.Load().of(key.Service, o.AskedRealm)
 	r.User, r.Home = key, route.Destination{Host: identity.Of(to.Host), Realm: identity.Of(to.Realm)}
 	r.Binding = resolve.Binding{Host: o.Host, Realm: o.Realm, Peer: o.Peer}
 }

@@ -39,6 +39,8 @@ func (cfg Config) withDefaults() Config {
 		cfg.Overload.TrustedPeers = nil // to a throttle, an empty list trusts nobody
 	}
 	cfg.Services = maps.Clone(cfg.Services)
+	cfg.Peers = slices.Clone(cfg.Peers)
+	cfg.Overload.TrustedPeers = slices.Clone(cfg.Overload.TrustedPeers)
 	cfg.Hosts = maps.Clone(cfg.Hosts)
 	cfg.Link.LocalAddrs = slices.Clone(cfg.Link.LocalAddrs)
 	return cfg
@@ -139,20 +141,6 @@ func (cfg *Config) peers() ([]resolve.URI, error) {
 	return uris, nil
 }
 
-// destination returns where a user's first request goes. A realm that the caller
-// chose replaces the configured one, and with it the host.
-func (cfg *Config) destination(s mc.Service, askedRealm string) Destination {
-	to, own := cfg.Services[s]
-	if !own {
-		to.Host = cfg.DestinationHost
-	}
-	to.Realm = cmp.Or(to.Realm, cfg.DestinationRealm)
-	if askedRealm != "" && !identity.Same(askedRealm, to.Realm) {
-		return Destination{Realm: askedRealm}
-	}
-	return to
-}
-
 func (cfg *Config) transportOptions() transport.Options {
 	return transport.Options{
 		LocalAddrs: cfg.Link.LocalAddrs,
@@ -191,7 +179,6 @@ func (cfg *Config) throttleConfig() throttle.Config {
 }
 
 func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
-	peers, _ := cfg.peers() // checked already
 	d := dispatch.Config{
 		Config: pool.Config{
 			Peer: peer.Config{
@@ -205,12 +192,10 @@ func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
 				OmitPriority:      cfg.Priorities.Omit,
 				Tap:               cfg.Tap,
 			},
-			Peers:      peers,
-			Dialer:     &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
+			Settings:   cfg.poolSettings(),
 			MaxBackoff: cfg.Link.MaxBackoff,
 			Logger:     cfg.Logger,
 		},
-		Allow:    resolve.AllowList{Peers: peers, Hosts: slices.Collect(maps.Keys(cfg.Hosts)), Allow: cfg.AllowRedirect},
 		Throttle: t,
 	}
 	switch {
@@ -220,12 +205,22 @@ func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
 	default:
 		d.Algorithms = wire.AlgorithmLoss | wire.AlgorithmRate
 	}
+	return d
+}
+
+func (cfg *Config) poolSettings() pool.Settings {
+	peers, _ := cfg.peers() // checked already
+	s := pool.Settings{
+		Peers:  peers,
+		Allow:  resolve.AllowList{Peers: peers, Hosts: slices.Collect(maps.Keys(cfg.Hosts)), Allow: cfg.AllowRedirect},
+		Dialer: &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
+	}
 	for _, service := range mc.Services() {
-		to := cfg.destination(service, "")
-		d.Realms = append(d.Realms, identity.KeyOf(to.Realm))
+		to := cfg.destinations()[service]
+		s.Realms = append(s.Realms, identity.KeyOf(to.Realm))
 		if to.Host != "" {
-			d.Hosts = append(d.Hosts, identity.KeyOf(to.Host))
+			s.Hosts = append(s.Hosts, identity.KeyOf(to.Host))
 		}
 	}
-	return d
+	return s
 }

@@ -3,6 +3,7 @@ package peer
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"log/slog"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -108,6 +110,14 @@ func (l *Link) Status() Status {
 		s.Peer = c.Peer()
 	}
 	return s
+}
+
+// Certificates returns the chain that the peer presented, while a TLS connection lasts.
+func (l *Link) Certificates() []*x509.Certificate {
+	if c := l.conn.Load(); c != nil && c.State() != Closed {
+		return transport.PeerCertificates(c.nc)
+	}
+	return nil
 }
 
 // Close stops dialling, disconnects as [Conn.Disconnect] does, and waits for

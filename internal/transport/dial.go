@@ -87,11 +87,19 @@ func checkNetwork(network string, secure bool) error {
 	return nil
 }
 
-func (d *Dialer) endpoints(t Target) ([]endpoint, error) {
+// Address returns what Hosts has for a name, or "".
+func (d *Dialer) Address(host string) string {
 	for name, list := range d.Hosts {
-		if sameName(name, t.Host) {
-			return parseEndpoints(list, t.Port)
+		if sameName(name, host) {
+			return list
 		}
+	}
+	return ""
+}
+
+func (d *Dialer) endpoints(t Target) ([]endpoint, error) {
+	if list := d.Address(t.Host); list != "" {
+		return parseEndpoints(list, t.Port)
 	}
 	return []endpoint{{t.Host, t.Port}}, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -99,4 +100,30 @@ func VerifyIdentity(c net.Conn, originHost string) error {
 			originHost, leaf.DNSNames[:min(len(leaf.DNSNames), 8)])
 	}
 	return nil
+}
+
+// PeerCertificates returns the chain that the peer presented, its own certificate
+// first, or nil on a plain link.
+func PeerCertificates(c net.Conn) []*x509.Certificate {
+	if secured, ok := layer[*tls.Conn](c); ok {
+		return secured.ConnectionState().PeerCertificates
+	}
+	return nil
+}
+
+// StillTrusts reports whether d's authorities accept a chain that was accepted under
+// old's. A config that verifies by its own code is not asked.
+func (d *Dialer) StillTrusts(old *Dialer, chain []*x509.Certificate) bool {
+	if len(chain) == 0 || d.TLS.InsecureSkipVerify || old.TLS != nil && d.TLS.RootCAs.Equal(old.TLS.RootCAs) && d.TLS.ClientCAs.Equal(old.TLS.ClientCAs) {
+		return true
+	}
+	intermediates := x509.NewCertPool()
+	for _, c := range chain[1:] {
+		intermediates.AddCert(c)
+	}
+	signedBy := func(roots *x509.CertPool) bool {
+		_, err := chain[0].Verify(x509.VerifyOptions{Roots: roots, Intermediates: intermediates, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}})
+		return err == nil
+	}
+	return signedBy(d.TLS.RootCAs) || d.TLS.ClientCAs != nil && signedBy(d.TLS.ClientCAs)
 }

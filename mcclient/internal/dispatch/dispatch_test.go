@@ -46,8 +46,8 @@ func check[T any](value T, err error) T {
 func newDispatcher(t testing.TB, network *userdbsim.Network, peers ...string) *dispatch.Dispatcher {
 	cfg := dispatch.Config{
 		Config: pool.Config{
-			Peer:   peer.Config{Host: "ptt1.example.org", Realm: "example.org", Timeout: time.Second, MaxInFlight: 8},
-			Realms: []identity.Key{"example.org"}, Dialer: &transport.Dialer{Dial: network.Dial}, Handler: deaf{},
+			Peer:     peer.Config{Host: "ptt1.example.org", Realm: "example.org", Timeout: time.Second, MaxInFlight: 8},
+			Settings: pool.Settings{Realms: []identity.Key{"example.org"}, Dialer: &transport.Dialer{Dial: network.Dial}}, Handler: deaf{},
 		},
 		Throttle: check(throttle.New(throttle.Config{})),
 	}

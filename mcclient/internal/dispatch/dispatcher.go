@@ -19,14 +19,12 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
-	"github.com/mcxprofile/mcxprofile/resolve"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
 // Config configures a Dispatcher.
 type Config struct {
 	pool.Config
-	Allow      resolve.AllowList // it may run the user's code, so never on a read loop
 	Throttle   *throttle.Throttle
 	Algorithms uint64 // OC-Feature-Vector; 0 sends no OC-Supported-Features
 }
@@ -37,7 +35,7 @@ type Dispatcher struct {
 	Health health.Table
 
 	cfg     Config
-	memory  route.Memory
+	memory  atomic.Pointer[route.Memory]
 	lacks   lackedOptions
 	waiting waitQueue
 
@@ -53,9 +51,19 @@ type Dispatcher struct {
 func New(cfg Config) *Dispatcher {
 	cfg.Peer.IDs = wire.NewIDs(cfg.Peer.Host)
 	cfg.Peer.StateID = uint32(time.Now().Unix()) // RFC 6733 8.16 suggests the time of start-up
-	d := &Dispatcher{cfg: cfg, memory: route.Memory{Self: identity.Of(cfg.Peer.Host)}}
+	d := &Dispatcher{cfg: cfg}
+	d.ForgetRoutes()
 	d.Pool = pool.New(cfg.Config, d.wakeWaiting)
 	return d
+}
+
+// Memory returns what requests have learnt of routes since ForgetRoutes.
+func (d *Dispatcher) Memory() *route.Memory { return d.memory.Load() }
+
+// ForgetRoutes drops the bindings and redirects. Requests that are on their way keep
+// the old Memory, so what they learn is dropped too.
+func (d *Dispatcher) ForgetRoutes() {
+	d.memory.Store(&route.Memory{Self: identity.Of(d.cfg.Peer.Host)})
 }
 
 // enter counts work that Close must wait for. After Close it reports false.

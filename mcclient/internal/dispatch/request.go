@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -20,6 +21,7 @@ type Request struct {
 	Message  wire.Message
 	Expected string // see peer.Call
 	Owner    Owner
+	Memory   *route.Memory // from when Home was chosen; by default the present one
 
 	d        *Dispatcher
 	route    route.Route
@@ -95,7 +97,7 @@ func (d *Dispatcher) Send(r *Request) {
 	r.optional = m.Optional()
 
 	r.Home = d.Pool.Respell(r.Home)
-	r.route.Start(&d.memory, &d.Pool.Snapshot().Network, r.Request)
+	r.route.Start(cmp.Or(r.Memory, d.Memory()), &d.Pool.Snapshot().Network, r.Request)
 	r.advance()
 }
 

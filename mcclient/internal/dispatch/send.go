@@ -116,7 +116,7 @@ func (r *Request) dial() custody {
 	go func() {
 		defer d.work.Done()
 		target := r.route.Target()
-		err := d.cfg.Allow.Check(target, r.Home.Realm.String())
+		err := d.Pool.Settings().Allow.Check(target, r.Home.Realm.String())
 		if err == nil {
 			err = d.Pool.OpenForRedirect(target)
 		}

@@ -38,7 +38,7 @@ func (in *inbound) State(c *peer.Conn, s peer.State, _ error) {
 		l.openedAt.Store(new(time.Now()))
 	}
 	// Only a link that opens at its first dial cannot have lost a notification.
-	if s != peer.Reopen && (s != peer.Open || l.facts.Load().State != route.FirstDial) {
+	if s != peer.Reopen && (s != peer.Open || l.replaces || l.facts.Load().State != route.FirstDial) {
 		l.doubt(cache.DoubtLink)
 	}
 }

@@ -30,6 +30,7 @@ const (
 type Link struct {
 	pool     *Pool
 	counters *peerCounters
+	replaces bool                       // an earlier link to the same node
 	peer     atomic.Pointer[peer.Link]  // nil before start
 	facts    atomic.Pointer[route.Link] // replaced under Pool.mu
 
@@ -38,6 +39,7 @@ type Link struct {
 	openedAt atomic.Pointer[time.Time] // nil once the connection has brought an answer
 	used     atomic.Bool               // since the last look for idleness
 	retired  atomic.Bool               // we are closing it for idleness
+	gone     chan struct{}             // closed once Reconfigure has closed it
 
 	// The peer.Link's goroutines take turns with these.
 	connected   bool
@@ -45,7 +47,7 @@ type Link struct {
 }
 
 func (p *Pool) newLink(u resolve.URI, role route.Role) *Link {
-	l := &Link{pool: p, counters: p.counters.forPeer(u.String())}
+	l := &Link{pool: p, counters: p.counters.forPeer(u.String()), gone: make(chan struct{})}
 	l.facts.Store(&route.Link{Name: u.String(), URI: u, Role: role, Host: route.ExpectedHost(u)})
 	return l
 }
@@ -57,7 +59,7 @@ func (l *Link) start() {
 		Config:     cfg.Peer,
 		Name:       u.String(),
 		ExpectHost: route.ExpectedHost(u).String(),
-		Dial:       func(ctx context.Context) (net.Conn, error) { return cfg.Dialer.Connect(ctx, target) },
+		Dial:       func(ctx context.Context) (net.Conn, error) { return l.pool.Settings().Dialer.Connect(ctx, target) },
 		MaxBackoff: cfg.MaxBackoff,
 		Logger:     cfg.Logger,
 		Changed:    l.changed,
@@ -202,11 +204,15 @@ func (l *Link) closeWhenIdle() {
 	for busy := true; busy; busy = l.used.Swap(false) || l.pending() || l.subscribed() {
 		select {
 		case <-ticker.C:
+		case <-l.gone:
+			return
 		case <-l.pool.stop:
 			return
 		}
 	}
-	l.pool.remove(l)
+	if !l.pool.removeIdle(l) {
+		return
+	}
 	l.retired.Store(true)
 	l.close()
 	if l.subscribed() { // a pull slipped in

@@ -32,13 +32,19 @@ const (
 
 // Config configures a Pool.
 type Config struct {
-	Peer          peer.Config    // our end of each link, without a Handler
-	Peers         []resolve.URI  // each with its transport
-	Realms, Hosts []identity.Key // the destinations that are configured
+	Settings               // the first ones
+	Peer       peer.Config // our end of each link, without a Handler
+	MaxBackoff time.Duration
+	Logger     *slog.Logger
+	Handler    Handler
+}
+
+// Settings are what [Pool.Reconfigure] replaces.
+type Settings struct {
+	Peers         []resolve.URI     // each with its transport
+	Realms, Hosts []identity.Key    // the destinations that are configured
+	Allow         resolve.AllowList // it may run the user's code, so never on a read loop
 	Dialer        *transport.Dialer
-	MaxBackoff    time.Duration
-	Logger        *slog.Logger
-	Handler       Handler
 }
 
 // Handler hears what the network does unasked. Its methods must not block, and may
@@ -79,6 +85,7 @@ func (s *Snapshot) Describe(l *Link) *route.Link {
 type Pool struct {
 	cfg      Config
 	onChange func()
+	settings atomic.Pointer[Settings] // replaced under mu
 	snapshot atomic.Pointer[Snapshot]
 
 	counters counters
@@ -96,6 +103,7 @@ type Pool struct {
 // link has opened, closed or failed a dial.
 func New(cfg Config, onChange func()) *Pool {
 	p := &Pool{cfg: cfg, onChange: onChange, stop: make(chan struct{})}
+	p.settings.Store(&cfg.Settings)
 	p.snapshot.Store(&Snapshot{replaced: make(chan struct{})})
 	var links []*Link
 	for _, u := range cfg.Peers {
@@ -112,14 +120,17 @@ func (p *Pool) Start() {
 	}
 }
 
+// Settings returns the settings in force.
+func (p *Pool) Settings() *Settings { return p.settings.Load() }
+
 // Snapshot returns the links as they are now.
 func (p *Pool) Snapshot() *Snapshot { return p.snapshot.Load() }
 
 // publish replaces the snapshot. It needs p.mu.
 func (p *Pool) publish(links []*Link) {
-	old := p.Snapshot()
+	old, settings := p.Snapshot(), p.Settings()
 	next := &Snapshot{
-		Network: route.Network{Realms: p.cfg.Realms, Hosts: p.cfg.Hosts, Generation: old.Generation + 1},
+		Network: route.Network{Realms: settings.Realms, Hosts: settings.Hosts, Generation: old.Generation + 1},
 		links:   links, replaced: make(chan struct{}),
 	}
 	for i, l := range links {
@@ -160,7 +171,7 @@ func (p *Pool) OpenForRedirect(u resolve.URI) error {
 	defer p.mu.Unlock()
 	switch s := p.Snapshot(); {
 	case p.closed.Load() || s.To(u) != nil:
-	case len(s.links)-len(p.cfg.Peers) >= maxRedirectLinks:
+	case len(s.links)-len(p.Settings().Peers) >= maxRedirectLinks:
 		return errors.New("redirects have opened too many links; reach so many databases through a proxy agent")
 	default:
 		l := p.newLink(u, route.ForRedirect)
@@ -171,10 +182,18 @@ func (p *Pool) OpenForRedirect(u resolve.URI) error {
 	return nil
 }
 
-func (p *Pool) remove(l *Link) {
+// removeIdle takes l out of the pool, and reports whether it did. It does not if
+// Reconfigure has made l a configured link, or is closing it.
+func (p *Pool) removeIdle(l *Link) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.publish(slices.DeleteFunc(slices.Clone(p.Snapshot().links), func(other *Link) bool { return other == l }))
+	links := p.Snapshot().links
+	at := slices.Index(links, l)
+	if at < 0 || l.facts.Load().Role == route.Configured {
+		return false
+	}
+	p.publish(slices.Delete(slices.Clone(links), at, at+1))
+	return true
 }
 
 // Close disconnects every peer, which fails what is pending, and waits for that.
