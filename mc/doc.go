@@ -1,4 +1,4 @@
 // Package mc is the vocabulary of 3GPP TS 29.283: services, users, profiles,
-// priorities, results and sequence numbers. Every other package in the module
-// speaks in these terms.
+// priorities, results and sequence numbers. Every other package in the module uses
+// these types.
 package mc

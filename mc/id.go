@@ -15,8 +15,8 @@ const MaxIDBytes = 1 << 10
 // NormalizeID checks that id is a URI and returns the form in which MC Service
 // IDs are compared. An id that is already normal is returned without allocating.
 //
-// TS 29.283 gives no rule, and SIP's (RFC 3261 19.1.4) is not transitive. A
-// needless miss is harmless and merging two users is not, so only spellings
+// TS 29.283 gives no rule, and SIP's (RFC 3261 19.1.4) is not transitive. An
+// unnecessary miss does no harm, but taking two users for one does, so only spellings
 // that are surely equal are merged:
 //
 //   - The scheme, and the host of a sip or sips URI, are lower-cased. An IPv6
@@ -72,7 +72,7 @@ func AppendID(dst []byte, id string) ([]byte, error) {
 	return out, nil
 }
 
-// plainlyNormal recognises the commonest IDs at a glance: sip:user@host, in
+// plainlyNormal quickly recognises the most common IDs: sip:user@host, in
 // lower-case letters, digits and a few marks.
 func plainlyNormal(id string) bool {
 	rest, isSIP := strings.CutPrefix(id, "sip:")

@@ -7,7 +7,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-func TestNothingIsAnEmergencyByAccident(t *testing.T) {
+func TestZeroPriorityIsNoEmergency(t *testing.T) {
 	for _, p := range []mc.Priority{{}, mc.DRMP(-1), mc.DRMP(16), mc.DRMP(256), mc.DRMP(math.MinInt)} {
 		if p.Marked() || p.Level() != 10 || p.Or(mc.DRMP(4)) != mc.DRMP(4) || p.Above(mc.DRMP(10)) || !p.Above(mc.DRMP(11)) {
 			t.Errorf("%#v does not behave as unmarked", p)

@@ -16,9 +16,10 @@ type Profile struct {
 // NextSequence returns the number that an update of version n must carry.
 func NextSequence(n uint32) uint32 { return n%MaxSequence + 1 }
 
-// SequenceAhead reports whether version a is newer than version b, which is to
-// say ahead of it by less than half the ring of 1 to [MaxSequence]. Every number
-// on the ring is ahead of 0. A number above the ring is neither ahead nor behind.
+// SequenceAhead reports whether version a is newer than version b, that is, ahead of
+// it by less than half the range. Numbers run from 1 to [MaxSequence], and then wrap
+// around. Every number in that range is ahead of 0. A number above it is neither
+// ahead nor behind.
 func SequenceAhead(a, b uint32) bool {
 	if a == 0 || a > MaxSequence || b > MaxSequence {
 		return false

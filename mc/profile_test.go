@@ -15,7 +15,7 @@ func TestSequenceWrapsToOne(t *testing.T) {
 	}
 }
 
-func TestExactlyTheNextHalfOfTheRingIsAhead(t *testing.T) {
+func TestExactlyTheNextHalfOfTheRangeIsAhead(t *testing.T) {
 	for _, start := range []uint32{1, 2, 32767, 32768, 32769, 65534, 65535} {
 		n := start
 		for steps := range mc.MaxSequence {
@@ -31,7 +31,7 @@ func TestExactlyTheNextHalfOfTheRingIsAhead(t *testing.T) {
 	}
 }
 
-func TestEveryNumberOnTheRingIsAheadOfZero(t *testing.T) {
+func TestEveryNumberInTheRangeIsAheadOfZero(t *testing.T) {
 	for n := range uint32(mc.MaxSequence + 1) {
 		if mc.SequenceAhead(n, 0) != (n != 0) || mc.SequenceAhead(0, n) {
 			t.Fatalf("wrong about %d and 0", n)
@@ -39,7 +39,7 @@ func TestEveryNumberOnTheRingIsAheadOfZero(t *testing.T) {
 	}
 }
 
-func TestNumberAboveTheRingIsNeitherAheadNorBehind(t *testing.T) {
+func TestNumberAboveTheRangeIsNeitherAheadNorBehind(t *testing.T) {
 	for _, above := range []uint32{65536, 65537, math.MaxUint32} {
 		for _, n := range []uint32{0, 1, 40000, 65535, 65536} {
 			if mc.SequenceAhead(above, n) || mc.SequenceAhead(n, above) {

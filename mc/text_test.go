@@ -87,7 +87,7 @@ func TestResultAsText(t *testing.T) {
 	refuses(t, mc.ResultSuccess, "write base:", "5001", "5008", "5011")
 }
 
-func TestEveryNamedResultSurvivesText(t *testing.T) {
+func TestEveryNamedResultIsReadBackFromItsText(t *testing.T) {
 	named := 0
 	for _, vendor := range []uint32{0, mc.Vendor3GPP} {
 		for code := range uint32(6000) {

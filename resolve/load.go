@@ -4,7 +4,7 @@ import "math/rand/v2"
 
 const (
 	idle = 65535
-	// leastWeight keeps a trickle going to a saturated node, since only its
+	// leastWeight keeps a few requests going to a saturated node, since only its
 	// answers can say that it has recovered.
 	leastWeight = idle / 200
 )

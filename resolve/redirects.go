@@ -26,7 +26,7 @@ const (
 	AllUser
 )
 
-// precedence is the order of RFC 6733 6.13. AllSession would lead it, but no
+// precedence is the order of RFC 6733 6.13. AllSession would come first, but no
 // session of TS 29.283 has a second request.
 func precedence() [5]Usage {
 	return [...]Usage{AllUser, RealmAndApplication, AllRealm, AllApplication, AllHost}
@@ -79,7 +79,8 @@ func (t *Redirects) Remember(r Request, targets []URI, usage Usage, cacheTime ti
 	if order := precedence(); cacheTime <= 0 || len(targets) == 0 || !slices.Contains(order[:], usage) {
 		return
 	}
-	// One more than can be tried, so that a part of the list cannot pass for all of it.
+	// Keep one more target than can be tried, so that a shortened list is not taken for
+	// a complete one.
 	entry := redirect{slices.Clone(targets[:min(len(targets), MaxAttempts+1)]), time.Now().Add(cacheTime)}
 	t.mu.Lock()
 	defer t.mu.Unlock()

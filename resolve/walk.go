@@ -31,7 +31,8 @@ func (w *Walk) Follow(from URI, targets []URI) error {
 	var next []URI
 	add := func(list []URI) {
 		for _, u := range list {
-			// One more than can be tried is enough to tell that the limit was hit.
+			// Keeping one more target than can be tried is enough to tell that the limit was
+			// reached.
 			if len(next) <= MaxAttempts && !containsNode(w.visited, u) && !containsNode(next, u) {
 				next = append(next, u)
 			}

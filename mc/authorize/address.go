@@ -24,8 +24,8 @@ func uriOf(address string) string {
 	if strings.IndexByte(address, '<') < 0 {
 		return address
 	}
-	// A colon cannot be in a display name without quotes, so before one this is a
-	// bare URI, and the bracket is in a parameter.
+	// A display name without quotes cannot have a colon. So if a colon comes before the
+	// bracket, this is a bare URI, and the bracket is in a parameter.
 	name, rest, _ := strings.Cut(afterQuoted(address), "<")
 	uri, after, closed := strings.Cut(rest, ">")
 	if after = strings.TrimSpace(after); !closed || strings.Contains(name, ":") || after != "" && after[0] != ';' {
@@ -66,8 +66,9 @@ func withoutParameters(uri string) string {
 	return uri
 }
 
-// forAddress returns the objection that decide has to the ID in an address. No
-// check of a Document passes what is not a URI, so only a refusal needs to ask that.
+// forAddress calls decide with the ID in an address, and returns its objection. Every
+// check of a Document refuses an ID that is not a URI, so the ID's syntax need only
+// be checked after a refusal.
 func forAddress(address string, decide func(id string) objection) objection {
 	// Most addresses are bare URIs, and most requests are allowed.
 	var o objection

@@ -140,7 +140,7 @@ func mayReach(doc *userprofile.Document, c *Call, callee string) objection {
 	return contact(doc, callee)
 }
 
-// contact gives [userprofile.Document.MayCall] its reason.
+// contact calls [userprofile.Document.MayCall], and gives the reason for a refusal.
 func contact(doc *userprofile.Document, callee string) objection {
 	needed, warning := userprofile.AllowPrivateCall, uint16(warningNotContact)
 	if doc.Service() == mc.MCData {

@@ -3,7 +3,7 @@ package authorize
 import "github.com/mcxprofile/mcxprofile/mc/userprofile"
 
 // objection is the result of one check. The checks pass it around in place of a
-// Verdict because it fits in registers, and copying Verdicts cost more than the checks.
+// Verdict because it fits in registers. Copying a Verdict costs more than a check does.
 type objection struct {
 	reason          Reason
 	status, warning uint16
@@ -31,7 +31,7 @@ func (o objection) verdict() (v Verdict) {
 	return v
 }
 
-// fill makes v the verdict. On the path of every call, it spares a copy.
+// fill writes the verdict into v. That saves a copy in every call.
 func (o objection) fill(v *Verdict) {
 	v.Allowed, v.Reason, v.Permission, v.Status, v.Warning = !o.stands(), o.reason, o.permission, int(o.status), int(o.warning)
 }

@@ -24,9 +24,9 @@ const (
 // overwritten, and either way the file gets mode 0600. The path may be a named pipe.
 //
 // Whatever a link really runs on, it appears as a plain TCP connection between
-// its addresses. The end that accepted it is shown on port 3868, so that
-// Wireshark knows it for Diameter. The messages and their times are real; the TCP
-// handshake and segments are made up.
+// its addresses. The end that accepted it is shown on port 3868, so that Wireshark
+// decodes it as Diameter. The messages and their times are real; the TCP handshake
+// and segments are made up.
 func CreateCapture(path string) (*Tap, error) {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	if err != nil {
@@ -45,7 +45,8 @@ func beginCapture(file *os.File) error {
 		return err
 	}
 	if info.Mode().IsRegular() {
-		// In this order, a file that we cannot make private keeps its content.
+		// Set the mode before truncating, so that a file which we cannot make private keeps
+		// its content.
 		if err := file.Chmod(0o600); err != nil {
 			return err
 		}
@@ -81,10 +82,12 @@ func (c *capture) write(w io.Writer, f mc.Frame) error {
 	return c.packets.message(from, to, f.Data)
 }
 
-// open takes the end that speaks first for the one that dialled (RFC 6733 section 5.3).
+// open assumes that the end which sends first is the one that dialled (RFC 6733
+// section 5.3).
 func (c *capture) open(l link, localFirst bool) *connection {
 	if c.links == nil || len(c.links) == maxLinks {
-		// A tap is not told when a link ends. A live one just gets a new handshake.
+		// A tap is not told when a link ends. If a link that is forgotten here is still
+		// open, it just gets a new handshake.
 		c.links, c.shown = make(map[link]*connection), make(map[link]bool)
 	}
 	shown := l

@@ -90,7 +90,7 @@ func (d *decoder) startElement(tag xml.StartElement, start, end int) (problem st
 			d.namespaces[a.Value] = true
 		}
 	}
-	// encoding/xml passes off an undeclared prefix as the namespace.
+	// encoding/xml returns an undeclared prefix as if it were the namespace.
 	if !d.namespaces[tag.Name.Space] {
 		return "malformed XML: namespace prefix " + printable(tag.Name.Space) + " is not declared"
 	}

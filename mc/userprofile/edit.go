@@ -223,7 +223,7 @@ func removeEntry(kind string, which part, uri string) Change {
 			l := &ed.lists[which]
 			gone := ed.entriesFor(l, uri)
 			if len(gone) == 0 {
-				_, err := mc.NormalizeID(uri) // a misspelt URI must not pass for a removal
+				_, err := mc.NormalizeID(uri) // a misspelt URI must not look like a successful removal
 				return err
 			}
 			if which == contacts && len(gone) == len(ed.entryElements(l, ed.find(l.parents))) {

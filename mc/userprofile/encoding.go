@@ -41,7 +41,8 @@ func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
 	if err != nil {
 		return "", nil, errorAfter(text, "the document is not valid %s: %v", name, err)
 	}
-	// Decoders put U+FFFD for what they cannot read, which could make two IDs one.
+	// Decoders put U+FFFD for what they cannot read, which could make two different IDs
+	// equal.
 	if i := strings.IndexRune(text, utf8.RuneError); i >= 0 {
 		if back, err := enc.NewEncoder().String(text); err != nil || back != raw {
 			return "", nil, errorAfter(text[:i], "the document is not valid %s; save it as UTF-8", name)
@@ -54,9 +55,10 @@ func toUTF8(raw string) (string, encoding.Encoding, *ParseError) {
 // plainly UTF-8.
 func otherEncoding(raw string) (label string, ok bool) {
 	if strings.HasPrefix(raw, `<?xml version="1.0" encoding="UTF-8"`) || strings.HasPrefix(raw, `<?xml version="1.0" encoding="utf-8"`) {
-		return "", false // the usual declarations need not pay for the pattern
+		return "", false // the usual declarations need no regular expression
 	}
-	// A byte order mark keeps the pattern from matching, and so outranks the declaration.
+	// A byte order mark keeps the pattern from matching, so the mark decides, and not
+	// the declaration.
 	if m := declaredEncoding.FindStringSubmatch(raw[:min(len(raw), 512)]); m != nil {
 		return m[1], true
 	}

@@ -110,7 +110,7 @@ func (l list) has(uri string) bool {
 	return err == nil && string(key) != uri && l.hasKey(asString(key))
 }
 
-// admits reports whether uri is a URI that the list does not shut out.
+// admits reports whether uri is a URI that the list allows.
 func (l list) admits(uri string, anyone bool) bool {
 	if l != "" && !anyone {
 		return l.has(uri)

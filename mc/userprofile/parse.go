@@ -12,10 +12,10 @@ import (
 // has a bad value. Use it to check a document before storing it, and [Read] to
 // decide calls. Its error is a [*ParseError].
 //
-// Prefixes, order and repeats are free, and unknown elements are skipped. The
-// document may be in UTF-8, UTF-16, UTF-32 or an encoding that it declares. It
-// may have [mc.MaxProfileBytes] bytes and 64 levels of elements. Nothing is
-// fetched, and no entity is expanded but XML's own five.
+// Any prefixes, any order and repeated elements are accepted, and unknown elements
+// are skipped. The document may be in UTF-8, UTF-16, UTF-32 or an encoding that it
+// declares. It may have [mc.MaxProfileBytes] bytes and 64 levels of elements. Nothing
+// is fetched, and no entity is expanded but XML's own five.
 func Parse(xml string) (*Document, error) {
 	r, err := open(xml)
 	if err != nil {
@@ -29,11 +29,11 @@ func Parse(xml string) (*Document, error) {
 	return d, nil
 }
 
-// Read is [Parse] for a profile that the database gave for u, where one bad
-// value must not cost the user every call. It reads the rest of the document,
+// Read is [Parse] for a profile that the database gave for u, where one bad value
+// must not make all of the user's calls fail. It reads the rest of the document,
 // takes the meaning of the bad value that grants least, and lists it in
-// [Document.Problems]. It fails only for a document that is not well-formed XML,
-// is over a limit, or is no user profile.
+// [Document.Problems]. It fails only for a document that is not well-formed XML, is
+// over a limit, or is no user profile.
 //
 // A document of another user or service is a problem too: see [Document.Foreign].
 // The zero User skips that check.
@@ -88,7 +88,7 @@ func (r *reader) chooseLayout() *ParseError {
 
 func (r *reader) document(owner mc.User) *Document {
 	d := &Document{service: r.service}
-	d.status = r.unanimous(r.root, "Status")
+	d.status = r.allBooleans(r.root, "Status")
 	d.preSelected = len(r.below(r.root, "Pre-selected-indication")) > 0
 	r.readNumbers(d)
 	// These four write the parts of d.data, and so must keep this order.
@@ -142,7 +142,7 @@ func (r *reader) readIdentity(d *Document, owner mc.User) {
 }
 
 // checkOwner notes a document that is not owner's. A document names its user
-// twice, as an ID and as an XUI. If either is right, the other is only a slip.
+// twice, as an ID and as an XUI. If either is right, the other is only a mistake.
 func (r *reader) checkOwner(d *Document, owner mc.User, idElement *element, id, xui string) {
 	if owner.Service != r.service {
 		d.foreign = true
@@ -210,13 +210,13 @@ func (r *reader) readNumbers(d *Document) {
 	}
 	for l := range limitCount {
 		r.tolerant = l == MaxAuthorizations // Parse accepts any value for it, and must go on doing so
-		slips := r.slips
+		mistakes := r.mistakes
 		for _, e := range r.find(r.limits[l]) {
 			if n, ok := r.count(e, "is", r.value(e), math.MaxInt32); ok {
 				d.limits[l].lower(uint32(n))
 			}
 		}
-		if r.slips > slips {
+		if r.mistakes > mistakes {
 			d.limits[l].lower(uint32(lowestLimits[l]))
 		}
 	}
@@ -228,27 +228,27 @@ func (r *reader) readNumbers(d *Document) {
 }
 
 func (r *reader) readPriority(d *Document) {
-	slips := r.slips
+	mistakes := r.mistakes
 	priorities := make([]int32, 0, 1)
 	for _, e := range r.find(r.priority) {
 		n, _ := r.count(e, "is", r.value(e), r.maxPriority)
 		priorities = append(priorities, n)
 	}
-	if len(slices.Compact(priorities)) == 1 && r.slips == slips {
+	if len(slices.Compact(priorities)) == 1 && r.mistakes == mistakes {
 		d.priority.lower(uint32(priorities[0]))
 	}
 }
 
 func (r *reader) readOneToOneTime(d *Document) {
-	slips := r.slips
+	mistakes := r.mistakes
 	for _, e := range r.below(r.root, "Common", "TxRxControl", "MaxTime1To1") {
 		limit, ok := parseDuration(r.value(e))
 		if !ok {
-			r.slip(e, "is %.40q; use a duration such as PT10M", e.text)
+			r.mistake(e, "is %.40q; use a duration such as PT10M", e.text)
 		}
 		d.oneToOneTime.lower(uint64(limit))
 	}
-	if r.slips > slips {
+	if r.mistakes > mistakes {
 		d.oneToOneTime.lower(0)
 	}
 }

@@ -91,7 +91,7 @@ func TestRuleAppliesIfItsIdentityCoversTheUser(t *testing.T) {
 	}
 }
 
-func TestSlipCostsOnlyItsOwnValue(t *testing.T) {
+func TestMistakeAffectsOnlyItsOwnValue(t *testing.T) {
 	xml := strings.NewReplacer(">40<", ">high<", "Engine 12", "<b/>", ">16<", ">many<", "sip:command@", "command@").Replace(fixture(t, "mcptt"))
 	doc := read(t, xml)
 	want := facts(parse(t, fixture(t, "mcptt")))
@@ -165,12 +165,12 @@ func rights(d *userprofile.Document, xml string) map[string]int {
 	return all
 }
 
-func TestNoSlipWidensARight(t *testing.T) {
+func TestNoMistakeGrantsMore(t *testing.T) {
 	denying := strings.NewReplacer("participation>1", "participation>0",
 		"<allow-regroup>", in(string(userprofile.AllowPrivateCallMediaProtection), "false")+"<allow-regroup>").Replace(fixture(t, "mcptt"))
 	startTag := regexp.MustCompile(`<[\w:-]+`)
 	for _, xml := range []string{fixture(t, "mcptt"), fixture(t, "mcdata"), fixture(t, "dedicated"), denying} {
-		before, slips := rights(read(t, xml), xml), 0
+		before, mistakes := rights(read(t, xml), xml), 0
 		for _, tag := range startTag.FindAllStringIndex(xml, -1)[1:] {
 			content := tag[1] + strings.IndexByte(xml[tag[1]:], '>') + 1
 			for _, broken := range []string{
@@ -180,16 +180,16 @@ func TestNoSlipWidensARight(t *testing.T) {
 				xml[:tag[1]] + strings.Replace(xml[tag[1]:], `entry-info="`, `entry-info="?`, 1),
 			} {
 				doc := read(t, broken)
-				slips += len(doc.Problems())
+				mistakes += len(doc.Problems())
 				for name, n := range rights(doc, xml) {
 					if n > before[name] {
-						t.Fatalf("a slip at %.60q widens %s", broken[tag[0]:], name)
+						t.Fatalf("a mistake at %.60q widens %s", broken[tag[0]:], name)
 					}
 				}
 			}
 		}
-		if slips < 50 {
-			t.Errorf("only %d slips were made", slips)
+		if mistakes < 50 {
+			t.Errorf("only %d mistakes were made", mistakes)
 		}
 	}
 }

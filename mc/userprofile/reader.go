@@ -10,7 +10,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// reader finds a document's elements and reads their values. After a slip, which
+// reader finds a document's elements and reads their values. After a mistake, which
 // is a bad value or an element in the wrong namespace, it notes the problem and
 // carries on with the value that grants least.
 type reader struct {
@@ -19,12 +19,13 @@ type reader struct {
 	text string
 	self string // the normal form of the user's ID, or "" if there is none
 
-	// slips counts every meeting with a slip. A caller compares it before and after
-	// a search, to tell "the document has none" from "it could not be read".
-	slips    int
+	// mistakes counts each time that a mistake is found, even the same one again. A caller
+	// compares it before and after a search, to tell "the document has none" from "it
+	// could not be read".
+	mistakes int
 	problems []problem
-	refusal  problem // the earliest slip that Parse refuses
-	tolerant bool    // Parse does not refuse the slips that are met now
+	refusal  problem // the earliest mistake that Parse refuses
+	tolerant bool    // Parse does not refuse the mistakes that are met now
 
 	// These keep their memory from one document to the next.
 	found   []*element // backs the results of searches
@@ -47,9 +48,9 @@ func (r *reader) release() {
 	readers.Put(r)
 }
 
-// slip notes a problem that [Parse] refuses, unless the reader is tolerant.
-func (r *reader) slip(e *element, format string, args ...any) {
-	r.slips++
+// mistake notes a problem that [Parse] refuses, unless the reader is tolerant.
+func (r *reader) mistake(e *element, format string, args ...any) {
+	r.mistakes++
 	if !r.tolerant && (r.refusal.reason == "" || e.start < r.refusal.offset) {
 		r.refusal = newProblem(e, format, args...)
 	}
@@ -69,14 +70,14 @@ func newProblem(e *element, format string, args ...any) problem {
 }
 
 // inNamespace reports whether e, which has a standard name, is the standard
-// element. In a vendor's namespace it is somebody else's. In no namespace, or in
-// the document's other one, it is a slip that would silently change the meaning.
+// element. In a vendor's namespace it is a different element. In no namespace, or in
+// the document's other one, it is a mistake that would silently change the meaning.
 func (r *reader) inNamespace(e *element, want string) bool {
 	if e.name.Space == want {
 		return true
 	}
 	if !r.isVendors(e) {
-		r.slip(e, "is in namespace %q; put it in %q", e.name.Space, want)
+		r.mistake(e, "is in namespace %q; put it in %q", e.name.Space, want)
 	}
 	return false
 }
@@ -120,10 +121,10 @@ func (r *reader) find(places paths) []*element {
 	return found
 }
 
-// value returns the text of an element of a simple type, or "" after a slip.
+// value returns the text of an element of a simple type, or "" after a mistake.
 func (r *reader) value(e *element) string {
 	if e.first != nil {
-		r.slip(e, "holds an element; give only its value")
+		r.mistake(e, "holds an element; give only its value")
 		return ""
 	}
 	return e.text
@@ -139,23 +140,23 @@ func (r *reader) firstText(elements []*element) string {
 	return ""
 }
 
-// boolean reads a boolean, which is False after a slip.
+// boolean reads a boolean, which is False after a mistake.
 func (r *reader) boolean(e *element) Setting {
 	s := parseBoolean(r.value(e))
 	if s == Absent {
-		r.slip(e, "is %.40q; use true, false, 1 or 0", e.text)
+		r.mistake(e, "is %.40q; use true, false, 1 or 0", e.text)
 		return False
 	}
 	return s
 }
 
-// unanimous reads the booleans at a path: a false or a slip outweighs any true.
-func (r *reader) unanimous(from *element, path ...string) Setting {
-	all, slips := Absent, r.slips
+// allBooleans reads the booleans at a path: one false value or mistake makes the result false.
+func (r *reader) allBooleans(from *element, path ...string) Setting {
+	all, mistakes := Absent, r.mistakes
 	for _, e := range r.below(from, path...) {
 		all = all.and(r.boolean(e))
 	}
-	if r.slips > slips {
+	if r.mistakes > mistakes {
 		return False
 	}
 	return all
@@ -166,30 +167,30 @@ func (r *reader) count(e *element, verb, value string, most int) (n int32, ok bo
 	n, ok = parseCount(value)
 	switch {
 	case !ok && most == math.MaxInt32:
-		r.slip(e, "%s %.40q; use a whole number, 0 or more", verb, value)
+		r.mistake(e, "%s %.40q; use a whole number, 0 or more", verb, value)
 	case !ok || int(n) > most:
-		r.slip(e, "%s %.40q; use a whole number from 0 to %d", verb, value, most)
+		r.mistake(e, "%s %.40q; use a whole number from 0 to %d", verb, value, most)
 	default:
 		return n, true
 	}
 	return 0, false
 }
 
-// entry reads an entry. Its URI is empty after a slip in the URI.
+// entry reads an entry. Its URI is empty after a mistake in the URI.
 func (r *reader) entry(e *element) keyed {
 	var k keyed
 	k.DisplayName, k.Info = r.firstText(r.below(e, "display-name")), r.entryInfo(e)
-	slips := r.slips
+	mistakes := r.mistakes
 	uris := r.below(e, "uri-entry")
 	if len(uris) == 0 && !e.empty() {
-		r.slip(e, "has no <uri-entry>; put its URI in one")
+		r.mistake(e, "has no <uri-entry>; put its URI in one")
 	}
 	for _, uri := range uris {
 		if r.value(uri); uri.text != uris[0].text {
-			r.slip(uri, "differs from the one before it; give each URI its own entry")
+			r.mistake(uri, "differs from the one before it; give each URI its own entry")
 		}
 	}
-	if len(uris) == 0 || uris[0].text == "" || r.slips > slips {
+	if len(uris) == 0 || uris[0].text == "" || r.mistakes > mistakes {
 		return k
 	}
 	k.URI = strings.TrimSpace(uris[0].text) // a no-break space too, which XML takes for text
@@ -207,6 +208,6 @@ func (r *reader) entryInfo(e *element) EntryInfo {
 	if i := slices.Index(entryInfos[:], EntryInfo(value)); i >= 0 {
 		return entryInfos[i]
 	}
-	r.slip(e, "has entry-info %.40q; use UseCurrentlySelectedGroup, DedicatedGroup, UsePreConfigured or LocallyDetermined", value)
+	r.mistake(e, "has entry-info %.40q; use UseCurrentlySelectedGroup, DedicatedGroup, UsePreConfigured or LocallyDetermined", value)
 	return ""
 }

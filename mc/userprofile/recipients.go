@@ -10,13 +10,13 @@ import (
 
 func (r *reader) readLists(d *Document) {
 	for i := range storedGroups {
-		l, slips := &r.lists[i], r.slips
+		l, mistakes := &r.lists[i], r.mistakes
 		parents := r.find(l.parents)
 		entries := r.entryElements(l, parents)
 		// Without these two lists anybody is admitted, so a list must count even if none
 		// of its entries can be used.
 		restricts := (i == contacts || i == callers) &&
-			(r.slips > slips || slices.ContainsFunc(parents, r.hasEntries) || len(parents) == 0 && r.misspelt(l.parents))
+			(r.mistakes > mistakes || slices.ContainsFunc(parents, r.hasEntries) || len(parents) == 0 && r.misspelt(l.parents))
 		if r.readEntries(entries); len(r.entries) > 0 || restricts {
 			r.data = appendList(r.data, r.entries)
 		}
@@ -89,23 +89,23 @@ func (r *reader) readEntries(elements []*element) {
 }
 
 // readStoredGroups writes the list of the MCData groups whose data may be stored.
-// A group that is listed twice needs the permission in neither place to be false.
+// If a group is listed twice, the permission must not be false in either place.
 func (r *reader) readStoredGroups() {
 	var granted, denied []*element
-	slips := r.slips
+	mistakes := r.mistakes
 	infos := r.below(r.root, "OnNetwork", "MCDataGroupInfo")
-	denialLost := r.slips > slips
+	denialLost := r.mistakes > mistakes
 	for _, info := range infos {
-		switch r.unanimous(info, "anyExt", string(AllowStoreGroupCommInMsgstore)) {
+		switch r.allBooleans(info, "anyExt", string(AllowStoreGroupCommInMsgstore)) {
 		case True:
 			granted = append(granted, info)
 		case False:
 			denied = append(denied, info)
 		}
 	}
-	slips = r.slips
+	mistakes = r.mistakes
 	r.readEntries(r.children(r.namespace, "MCData-Group-ID", denied...))
-	if denialLost || r.slips > slips || len(granted) == 0 {
+	if denialLost || r.mistakes > mistakes || len(granted) == 0 {
 		return
 	}
 	vetoed := list(appendList(nil, r.entries))
@@ -138,9 +138,9 @@ func (r *reader) readAliasRules(d *Document, aliases []*element) {
 }
 
 func (r *reader) aliasList(alias *element, name string) list {
-	slips := r.slips
+	mistakes := r.mistakes
 	parents := r.below(alias, "anyExt", name)
-	if r.slips == slips && !slices.ContainsFunc(parents, r.hasEntries) {
+	if r.mistakes == mistakes && !slices.ContainsFunc(parents, r.hasEntries) {
 		return ""
 	}
 	r.readEntries(r.children(r.namespace, "entry", parents...))
@@ -159,22 +159,23 @@ func (r *reader) readTargets(d *Document) {
 	}
 }
 
-// target returns the first recipient for t. Each was set up for this user, and
-// with none an emergency would go nowhere. If the document means to name one but
-// does not, the result is a recipient without a URI, which matches nothing.
+// target returns the first recipient for t. Repeats do not cancel each other: each
+// was set up for this user, and an emergency needs some recipient. If the document
+// means to name one but does not, the result is a recipient without a URI, which
+// matches nothing.
 func (r *reader) target(t Target) (target keyed, ok bool) {
-	slips := r.slips
+	mistakes := r.mistakes
 	elements := r.find(r.targets[t])
-	lost := r.slips > slips // the recipient that was meant to come first may be unreadable
+	lost := r.mistakes > mistakes // the recipient that was meant to come first may be unreadable
 	unnamed := false
 	for _, e := range elements {
-		slips = r.slips
+		mistakes = r.mistakes
 		entry := r.entry(e)
 		switch {
 		case ok:
 		case entry.URI != "" || entry.Info.leavesChoice():
 			target, ok = entry, true
-		case r.slips > slips:
+		case r.mistakes > mistakes:
 			lost = true
 		case entry.Info != "":
 			unnamed = true

@@ -23,9 +23,9 @@ type actions struct {
 // readRules combines the rules that apply to the profile's user (RFC 4745 10.2).
 func (r *reader) readRules(d *Document) {
 	var later map[Permission]Setting
-	slips := r.slips
+	mistakes := r.mistakes
 	rules := r.rules()
-	ruleLost := r.slips > slips
+	ruleLost := r.mistakes > mistakes
 	for _, rule := range rules {
 		a := r.readActions(rule)
 		applies := r.applies(rule)
@@ -77,9 +77,9 @@ func (r *reader) permissionParents(rule *element) []*element {
 }
 
 func (r *reader) readActions(rule *element) (a actions) {
-	slips := r.slips
+	mistakes := r.mistakes
 	parents := r.permissionParents(rule)
-	parentLost := r.slips > slips
+	parentLost := r.mistakes > mistakes
 	for _, parent := range parents {
 		for e := range parent.children() {
 			p := Permission(e.name.Local)
