@@ -85,7 +85,7 @@ func parseRoute(r Route) (route, error) {
 		return route{}, field.Errorf("Users", "its Users %.80q is a bad pattern; close each [ with ], or write it as \\[", r.Users)
 	}
 	if len(r.To) == 0 {
-		return route{}, errors.New("it leads nowhere; put a Diameter URI in To")
+		return route{}, errors.New("it has no next hop; put a Diameter URI in To")
 	}
 	parsed := route{Route: r}
 	for _, text := range r.To {
@@ -119,13 +119,15 @@ func StartRedirectAgent(cfg AgentConfig) (*Agent, error) { return startAgent(cfg
 // keeps dialling those that are down. Close it when done.
 func StartProxyAgent(cfg AgentConfig) (*Agent, error) { return startAgent(cfg, true) }
 
-// StartTestRedirectAgent is to StartRedirectAgent as [StartTest] is to Start.
+// StartTestRedirectAgent is StartRedirectAgent for a test, which it fails on an
+// error. The agent is closed when the test ends.
 func StartTestRedirectAgent(tb TB, cfg AgentConfig) *Agent {
 	tb.Helper()
 	return startTest(tb, StartRedirectAgent, cfg)
 }
 
-// StartTestProxyAgent is to StartProxyAgent as [StartTest] is to Start.
+// StartTestProxyAgent is StartProxyAgent for a test, which it fails on an error. The
+// agent is closed when the test ends.
 func StartTestProxyAgent(tb TB, cfg AgentConfig) *Agent {
 	tb.Helper()
 	return startTest(tb, StartProxyAgent, cfg)
@@ -245,12 +247,12 @@ func (a *Agent) serve(in inbound) {
 	case in.Command == wire.NotificationData:
 		a.refuse(in, mc.ResultUnableToDeliver)
 	default:
-		a.sendElsewhere(in)
+		a.answerWithRedirect(in)
 	}
 }
 
-// sendElsewhere answers as a redirect agent (RFC 6733 6.1.8).
-func (a *Agent) sendElsewhere(in inbound) {
+// answerWithRedirect answers as a redirect agent (RFC 6733 6.1.8).
+func (a *Agent) answerWithRedirect(in inbound) {
 	redirect := a.redirect
 	for _, h := range a.hopsFor(in.user) {
 		redirect.Hosts = append(redirect.Hosts, h.text)

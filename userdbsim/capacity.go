@@ -12,8 +12,8 @@ import (
 // Capacity limits how fast a database works. The zero value sets no limit.
 //
 // Requests beyond the rate wait in a queue that is served by DRMP. When it is
-// full, the least urgent request is refused. So is one that has waited twice as
-// long as a full queue takes.
+// full, the least urgent request is refused. A request is also refused once it has
+// waited twice the time that it takes to serve a full queue.
 type Capacity struct {
 	PerSecond   float64       // requests begun in a second; 0 is unlimited
 	ServiceTime time.Duration // from the beginning of a request to its answer
@@ -133,8 +133,8 @@ func (db *Database) admit(in inbound) {
 	}
 }
 
-// drain begins the requests whose turn has come. It counts from when each turn
-// was due, so a timer that is late or coarse costs no capacity.
+// drain begins the requests whose turn has come. It counts from when each turn was
+// due, so a late or imprecise timer does not lower the capacity.
 func (db *Database) drain() {
 	q, now := &db.queue, time.Now()
 	patience := 2 * time.Duration(q.Queue) * q.spacing

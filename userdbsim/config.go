@@ -34,8 +34,8 @@ type Config struct {
 	TLS  *tls.Config
 	SCTP SCTPConfig
 
-	// Watchdog is Twinit of RFC 3539. The default of 2 minutes leaves it to the
-	// client under test to find a dead link first.
+	// Watchdog is Twinit of RFC 3539. The default is 2 minutes, so that the client under
+	// test finds a dead link first.
 	Watchdog time.Duration
 	// Timeout is how long a notification waits for its answer; 10 s by default.
 	Timeout time.Duration
@@ -63,7 +63,7 @@ type Config struct {
 
 	// Users are there from the start. Save and OnChange are not told of them.
 	Users Backup
-	// Save keeps changes somewhere that outlasts the process. It is called before
+	// Save stores changes outside the process, for example on disk. It is called before
 	// they take effect, with the database locked, and must keep all or none. If it
 	// fails, nothing changes: Put and Transact return its error, Delete returns
 	// false, and a Data Update gets DIAMETER_UNABLE_TO_COMPLY.

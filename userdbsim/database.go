@@ -162,8 +162,8 @@ func (db *Database) misrouted(in inbound) mc.Result {
 	return 0
 }
 
-// verdict is the part of an answer that the procedures decide.
-type verdict struct {
+// decision is the part of an answer that the procedures decide.
+type decision struct {
 	result     mc.Result
 	subscribed bool
 	profiles   []wire.ProfileData // returned by a pull, or failed in an update
@@ -174,7 +174,7 @@ type verdict struct {
 
 // process carries out a request, unless it has been carried out before (RFC 6733 section 3).
 func (db *Database) process(in inbound) {
-	var v verdict
+	var v decision
 	if v, in.replay = db.answered.find(in); in.replay {
 		db.stats.Duplicates++
 	} else {
@@ -186,7 +186,8 @@ func (db *Database) process(in inbound) {
 	if in.Command == wire.DataPull {
 		ans.Flag, ans.Profiles = v.subscribed, db.habits.strip(v.profiles, Pull)
 	}
-	// No feature is defined yet (7.3.10), so each list that was offered has none in common.
+	// No feature is defined yet (7.3.10), so the answer has an empty list for each list
+	// that was offered.
 	for _, f := range in.Features {
 		if f.Vendor == mc.Vendor3GPP {
 			ans.Features = append(ans.Features, wire.Features{Vendor: f.Vendor, ListID: f.ListID})
@@ -195,10 +196,10 @@ func (db *Database) process(in inbound) {
 	db.reply(in, ans)
 }
 
-func (db *Database) decide(in inbound) verdict {
+func (db *Database) decide(in inbound) decision {
 	switch {
 	case slices.ContainsFunc(in.Features, func(f wire.Features) bool { return f.Mandatory && f.List != 0 }):
-		return verdict{result: mc.ResultFeatureUnsupported} // 7.1.9, 7.4.3.10
+		return decision{result: mc.ResultFeatureUnsupported} // 7.1.9, 7.4.3.10
 	case in.Command == wire.DataPull:
 		return db.pull(in)
 	}

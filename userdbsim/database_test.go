@@ -54,7 +54,7 @@ func servesOnSockets(t *testing.T, cfg userdbsim.Config, agentCfg userdbsim.Agen
 	equal(t, "result", c.ask(pull(alice)).Result, mc.ResultSuccess)
 }
 
-func TestStateIDGrowsAcrossLivesOnSockets(t *testing.T) {
+func TestStateIDGrowsWithEachStartOnSockets(t *testing.T) {
 	var last uint32
 	for range 3 {
 		db := userdbsim.StartTest(t, userdbsim.Config{})
@@ -121,10 +121,10 @@ func TestBadConfigNamesItsCause(t *testing.T) {
 		mentions(t, err, want)
 	}
 	for want, cfg := range map[string]userdbsim.AgentConfig{
-		"leads nowhere": {Routes: []userdbsim.Route{{}}},
-		"bad pattern":   {Routes: []userdbsim.Route{{Users: "sip:[a"}}},
-		"route 1":       {Routes: []userdbsim.Route{{To: list("db1")}}},
-		"is nil":        {Databases: []*userdbsim.Database{nil}},
+		"has no next hop": {Routes: []userdbsim.Route{{}}},
+		"bad pattern":     {Routes: []userdbsim.Route{{Users: "sip:[a"}}},
+		"route 1":         {Routes: []userdbsim.Route{{To: list("db1")}}},
+		"is nil":          {Databases: []*userdbsim.Database{nil}},
 	} {
 		_, err := userdbsim.StartRedirectAgent(cfg)
 		mentions(t, err, want)
@@ -178,7 +178,7 @@ func TestRecordKeepsTheLatestRequests(t *testing.T) {
 	})
 }
 
-func TestDisconnectAndCloseSayGoodbye(t *testing.T) {
+func TestDisconnectAndCloseSendDisconnectPeer(t *testing.T) {
 	simulate(t, userdbsim.Config{}, func(w world) {
 		one, two := w.connect(ptt1, w.db), w.connect(ptt2, w.db)
 		must(w, w.db.Disconnect(ptt1, userdbsim.Busy))

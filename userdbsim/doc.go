@@ -1,5 +1,5 @@
 // Package userdbsim simulates the MC Service User Database of 3GPP TS 29.283,
-// and the Diameter agents that stand before it, for tests and benchmarks.
+// and the Diameter agents in front of it, for tests and benchmarks.
 //
 // A database starts in one line, on a loopback socket or, given a [Network], in
 // memory, where it also runs under testing/synctest:
@@ -8,7 +8,7 @@
 //	db.Put(alice, 1, profileXML)
 //	// Connect the server under test to db.URI(), with db.Hosts() for DNS.
 //
-// Left alone, it follows clauses 6.2 and 6.3, and a user's notifications and
+// By default it follows clauses 6.2 and 6.3, and a user's notifications and
 // pull answers leave in the order in which it decided them. It misbehaves on
 // demand:
 //
@@ -22,8 +22,8 @@
 // [StartRedirectAgent] and [StartProxyAgent] resolve users among several
 // databases (clause 7.1.10).
 //
-// A node is a database or an agent. The methods that the two share, for links,
-// faults and the record, go by that word.
+// "Node" means a database or an agent. The methods that the two share, for links,
+// faults and the record, use that word.
 //
 // Data is in memory only, unless Config.Save keeps it. Every method is safe for concurrent use.
 package userdbsim

@@ -9,11 +9,11 @@ import (
 // An End-to-End id may be used again after this long (RFC 6733 section 3).
 const endToEndLifetime = 4 * time.Minute
 
-// An answer can name each data element of its request. Leaving out the absurdly
-// long requests bounds the table in bytes as well as in entries.
+// An answer can name each data element of its request. Very long requests are
+// therefore not remembered. That bounds the table in bytes as well as in entries.
 const maxRememberedElements = 256
 
-// duplicateTable remembers the latest verdicts.
+// duplicateTable remembers the latest decisions.
 type duplicateTable struct {
 	entries ring.Ring[pastAnswer]
 	slots   map[requestID]int
@@ -25,21 +25,21 @@ type requestID struct {
 }
 
 type pastAnswer struct {
-	id      requestID
-	arrived time.Time
-	verdict verdict
+	id       requestID
+	arrived  time.Time
+	decision decision
 }
 
-func (t *duplicateTable) find(in inbound) (verdict, bool) {
+func (t *duplicateTable) find(in inbound) (decision, bool) {
 	if slot, ok := t.slots[requestID{in.host, in.EndToEnd}]; ok {
 		if past := t.entries.At(slot); in.arrived.Sub(past.arrived) < endToEndLifetime {
-			return past.verdict, true
+			return past.decision, true
 		}
 	}
-	return verdict{}, false
+	return decision{}, false
 }
 
-func (t *duplicateTable) add(in inbound, v verdict) {
+func (t *duplicateTable) add(in inbound, v decision) {
 	if t.entries.Limit <= 0 || len(in.DataIDs)+len(in.Profiles) > maxRememberedElements {
 		return
 	}

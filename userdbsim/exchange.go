@@ -26,7 +26,7 @@ func newInbound(req *wire.Message) inbound {
 	return inbound{Message: req, host: strings.ToLower(req.OriginHost), user: normal(req.User), arrived: time.Now()}
 }
 
-// kept returns a copy that outlives the read loop's call.
+// kept returns a copy that stays valid after the read loop's call has returned.
 func (in inbound) kept() inbound {
 	in.Message = clone(in.Message)
 	return in
@@ -63,7 +63,7 @@ func (in inbound) passedThrough(host string) bool {
 	return slices.ContainsFunc(in.RouteRecord, func(hop string) bool { return strings.EqualFold(hop, host) })
 }
 
-// receive takes a request through the faults to the role.
+// receive applies the faults to a request, and then gives it to the database or the agent.
 func (n *node) receive(in inbound) {
 	switch in.command() {
 	case Pull:
@@ -99,7 +99,8 @@ func (n *node) begin(in inbound, r mc.Result) *wire.Message {
 
 func (n *node) refuse(in inbound, r mc.Result) { n.reply(in, n.begin(in, r)) }
 
-// reply takes an answer through the faults to the link that its request came on.
+// reply applies the faults to an answer, and then sends it on the link that its
+// request came on.
 func (n *node) reply(in inbound, ans *wire.Message) {
 	n.role.stamp(in, ans)
 	n.note(in, ans.Result)
@@ -121,7 +122,7 @@ func (n *node) reply(in inbound, ans *wire.Message) {
 	}, func() {})
 }
 
-// note puts a request on record.
+// note adds a request to the record.
 func (n *node) note(in inbound, r mc.Result) {
 	if r.Success() {
 		n.stats.Succeeded++
@@ -140,7 +141,7 @@ func (n *node) note(in inbound, r mc.Result) {
 	}
 }
 
-// clip bounds the memory that a peer's text can take on record.
+// clip shortens a peer's text, to bound the memory of the record.
 func clip(s string) string {
 	if len(s) > mc.MaxIDBytes {
 		return strings.Clone(s[:mc.MaxIDBytes])

@@ -16,12 +16,13 @@ import (
 // maxDelayed bounds the messages that faults hold back. More are lost.
 const maxDelayed = 1 << 18
 
-// Fault makes a node mistreat some messages. The first fields choose the
-// messages, and the rest say what happens to them. A message is struck by one
-// fault at most: the first injected that chooses it.
+// Fault makes a node mishandle some messages. The first fields choose the messages,
+// and the rest say what happens to them. A fault "strikes" a message when it is
+// applied to it. If several faults choose one message, only the one that was injected
+// first strikes it.
 type Fault struct {
-	// Command is by default any request that the node receives, so a database's
-	// notifications must be named.
+	// Command is by default any request that the node receives. To choose a database's
+	// notifications, set it to Notify.
 	Command Command
 	// Answer chooses the command's answer instead of its request. The request has
 	// then taken effect. A notification's answer is struck before it takes effect.
@@ -179,7 +180,8 @@ func (n *node) after(delay time.Duration, run, cancelled func()) {
 	}
 }
 
-// overtake releases the messages that waited for one like p to go first.
+// overtake releases the messages that a Reorder fault held back until one like p had
+// passed.
 func (j *injector) overtake(p passage) {
 	j.release(func(h *heldMessage) bool { return h.by.matches(p) })
 }

@@ -164,7 +164,7 @@ func TestRestartKeepsWhatItIsToldTo(t *testing.T) {
 	}
 }
 
-func TestStateIDGrowsAcrossLivesInOneInstant(t *testing.T) {
+func TestStateIDGrowsWithEachStartInOneInstant(t *testing.T) {
 	simulate(t, userdbsim.Config{}, func(w world) {
 		w.db.Restart(userdbsim.RestartOptions{})
 		w.db.Close()
@@ -191,7 +191,7 @@ func TestCrashEndsEveryNotification(t *testing.T) {
 	}
 }
 
-func TestRestoreAndForgettingLeaveNoSign(t *testing.T) {
+func TestRestoreAndForgettingSubscriptionsSendNothing(t *testing.T) {
 	var history []string
 	onChange := func(u mc.User, profiles []mc.Profile) {
 		if u == alice {

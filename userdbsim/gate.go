@@ -31,7 +31,7 @@ type gate struct {
 	closeOnce sync.Once
 }
 
-// NetConn lets package transport see the connection's kind.
+// NetConn lets package transport see what kind of connection is inside.
 func (g *gate) NetConn() net.Conn { return g.Conn }
 
 func (g *gate) Read(p []byte) (int, error) {

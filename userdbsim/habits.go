@@ -13,7 +13,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// Habits are ways in which real databases fall short of the specification, or
+// Habits are ways in which real databases depart from the specification, or
 // lack its options. The zero value has none.
 type Habits struct {
 	NoSequence  bool // profiles are sent without Sequence-Number
@@ -227,7 +227,7 @@ func (s *stateIDs) clockOr(id uint32) uint32 {
 	return id
 }
 
-// announceState brings the Origin-State-Id that is sent in line with the habits.
+// announceState sets the Origin-State-Id to send, as the habits require.
 func (db *Database) announceState() {
 	s, h := &db.stateIDs, &db.habits
 	if s.first, s.frontEnds = db.generation, h.FrontEnds; h.NoStateID {

@@ -40,14 +40,14 @@ func (s FaultState) MarshalText() ([]byte, error) { return faultStates.text(s) }
 // UnmarshalText reads a name in any letter case.
 func (s *FaultState) UnmarshalText(text []byte) error { return faultStates.parse(s, text) }
 
-// FaultStatus is what has become of a fault.
+// FaultStatus is the present state of a fault.
 type FaultStatus struct {
 	Fault   Fault // Times is what is left
 	State   FaultState
 	Strikes uint64 // the messages that it has struck
 }
 
-// Status returns what has become of the fault, also after it has ended.
+// Status returns the state of the fault, also after it has ended.
 func (in *Injection) Status() FaultStatus {
 	in.node.mu.Lock()
 	defer in.node.mu.Unlock()

@@ -65,7 +65,7 @@ func TestRecordSaysWhatItDroppedAndHowLongEachAnswerTook(t *testing.T) {
 	})
 }
 
-func TestResetLetsATestRunAgainWithTheSameChances(t *testing.T) {
+func TestResetRepeatsTheFaultsRandomChoices(t *testing.T) {
 	simulate(t, userdbsim.Config{}, func(w world) {
 		c := w.subscriber(ptt1)
 		run := func() (results []mc.Result) {

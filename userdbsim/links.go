@@ -66,8 +66,8 @@ type limits struct {
 	maxMessageBytes atomic.Int64
 }
 
-// timerSlack is how late a sender may wake and still count as having kept the
-// line busy, so that coarse timers cost no bit rate.
+// timerSlack is how late a sender may wake without the line counting as idle, so that
+// imprecise timers do not lower the bit rate.
 const timerSlack = 2 * time.Millisecond
 
 // line is one direction of a node's access line.

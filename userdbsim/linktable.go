@@ -63,8 +63,8 @@ func (t *linkTable) dropGate(g *gate) {
 	g.resume()
 }
 
-// linkTo returns the newest usable link to a peer. An older one is most likely
-// a remnant that the peer has given up.
+// linkTo returns the newest usable link to a peer. The peer has most likely stopped
+// using any older one.
 func (t *linkTable) linkTo(name string) *link {
 	for _, l := range slices.Backward(t.byName[name]) {
 		if l.usable() {
@@ -218,8 +218,8 @@ func (h *handler) Faulty(c *peer.Conn, req *wire.Message, f *wire.Fault) {
 
 func (*handler) Restarted(*peer.Conn, uint32) {}
 
-// normal returns u's normal form. An ID that has none can be no known user's,
-// and is left as it is.
+// normal returns u's normal form. An ID that has no normal form cannot belong to a
+// known user, and is left as it is.
 func normal(u mc.User) mc.User {
 	if key, err := u.Normalize(); err == nil {
 		return key

@@ -195,7 +195,7 @@ func (n *node) acceptAll(l net.Listener) {
 			pause = 0
 			continue
 		}
-		// Out of descriptors, most likely, which passes.
+		// Most likely the process is out of file descriptors, which is temporary.
 		if pause == 0 {
 			n.log.Warn("cannot accept", "error", err)
 		}

@@ -33,8 +33,8 @@ func (n *Network) Dial(ctx context.Context, network, address string) (net.Conn, 
 // which have no Network to remember it.
 var socketStateID atomic.Uint32
 
-// nextStateID returns least, or more if host may have used that value before. Two
-// lives of a node can begin in one second, so the clock will not do.
+// nextStateID returns least, or more if host may have used that value before. A node
+// can start twice in one second, so the clock alone is not enough.
 func (n *Network) nextStateID(host string, least uint32) uint32 {
 	for n == nil {
 		last := socketStateID.Load()

@@ -19,7 +19,8 @@ var (
 	errDropped = errors.New("lost to a simulated fault")
 )
 
-// notice is one notification, from its making to its end (TS 29.283 6.2.3.2).
+// notice is one notification, from when it is made until it is answered or given up
+// (TS 29.283 6.2.3.2).
 type notice struct {
 	db     *Database
 	to     *subscriber
@@ -58,7 +59,7 @@ func (nt *notice) passage(answer bool, l *link) passage {
 	return passage{command: Notify, answer: answer, user: nt.user, host: nt.to.name, link: l}
 }
 
-// launch takes a notification through the faults to a link.
+// launch applies the faults to a notification, and then sends it.
 func (db *Database) launch(nt *notice) {
 	if db.faultless() || nt.route() == nil {
 		nt.send(errNoLink)
@@ -75,7 +76,7 @@ func (db *Database) launch(nt *notice) {
 			out.send(errNoLink)
 			return
 		}
-		out.heed(forced)
+		out.endSubscriptionIfRefused(forced)
 		out.end(forced, nil)
 	}, func() { nt.end(0, errDropped) })
 }
@@ -125,15 +126,15 @@ func (nt *notice) Answered(_ *peer.Conn, ans *wire.Message, err error) {
 		received := ans.Result
 		db.pass(nt.passage(true, nt.tried[len(nt.tried)-1]), func(forced mc.Result, again bool) {
 			r := cmp.Or(forced, received)
-			if nt.heed(r); !again {
+			if nt.endSubscriptionIfRefused(r); !again {
 				nt.end(r, nil)
 			}
 		}, func() { nt.end(0, errDropped) })
 	}
 }
 
-// heed ends the subscription after one of the four refusals of 6.2.3.2.
-func (nt *notice) heed(r mc.Result) {
+// endSubscriptionIfRefused ends the subscription after one of the four refusals of 6.2.3.2.
+func (nt *notice) endSubscriptionIfRefused(r mc.Result) {
 	switch r {
 	case mc.ResultNoSubscriptionToData, mc.ResultUserUnknown, mc.ResultTooMuchData, mc.ResultUserDataNotRecognized:
 		for _, s := range mc.Services() {

@@ -20,7 +20,8 @@ type notifier struct {
 	notified    ring.Ring[Notification]
 	life        int // counts crashes
 
-	// Each notification that is owed has a ticket, from its change until its end.
+	// Each notification has a ticket, from the change that causes it until it is
+	// answered or given up.
 	lastTicket uint64
 	owed       int
 	waiters    []*waiter
@@ -32,10 +33,10 @@ type waiter struct {
 	done       chan struct{}
 }
 
-// outbox holds the changes that wait for room in a subscriber's window. It names
-// them and holds no text: a notification is made of the profiles as they are
-// when it leaves. So it takes one entry for a user however many changes come,
-// and it cannot follow a pull answer with something older.
+// outbox holds the changes that wait for room in a subscriber's window. It lists the
+// changed profiles, and holds no documents: a notification is made of the profiles as
+// they are when it leaves. So it takes one entry for a user however many changes
+// come, and it cannot follow a pull answer with something older.
 type outbox struct {
 	order    []mc.User
 	waiting  map[mc.User]*change
@@ -124,7 +125,7 @@ func (n *notifier) returnTicket(ticket uint64) {
 }
 
 // WaitNotified waits until the notifications of every change so far are answered
-// or given up. [Database.Notifications] then tells how each one fared.
+// or given up. [Database.Notifications] then gives the result of each.
 func (db *Database) WaitNotified(ctx context.Context) error {
 	db.mu.Lock()
 	if db.owed == 0 {

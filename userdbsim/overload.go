@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	// Automatic reports are brief, so that a client which hears nothing more is soon free.
+	// Automatic reports have a short validity, so that a client which gets no more
+	// answers soon stops shedding.
 	automaticValidity = 4 * time.Second
 	defaultValidity   = 30 * time.Second // RFC 7683 7.5
 )
@@ -43,7 +44,7 @@ type reporter struct {
 	sequence uint64    // the highest so far
 }
 
-// issue makes r the report to send. Numbers start from the clock, so that they
+// issue makes r the report to send. Its sequence numbers start from the time, so that they
 // also grow across restarts (RFC 7683 5.2.1.4).
 func (db *Database) issue(r Report, now time.Time) {
 	switch {

@@ -28,7 +28,7 @@ func TestQueueIsServedByPriorityAndShedsTheLeastUrgent(t *testing.T) {
 	})
 }
 
-func TestStarvedRequestIsRefused(t *testing.T) {
+func TestRequestThatWaitsTooLongIsRefused(t *testing.T) {
 	simulate(t, userdbsim.Config{Capacity: userdbsim.Capacity{PerSecond: 100, Refusal: mc.ResultUnableToComply}}, func(w world) {
 		c := w.connect(ptt1, w.db)
 		for range 3 {
@@ -43,7 +43,7 @@ func TestStarvedRequestIsRefused(t *testing.T) {
 	})
 }
 
-func TestLiftingTheCapacityEmptiesTheQueue(t *testing.T) {
+func TestRemovingTheCapacityLimitEmptiesTheQueue(t *testing.T) {
 	simulate(t, userdbsim.Config{Capacity: userdbsim.Capacity{PerSecond: 0.1}}, func(w world) {
 		c := w.subscriber(ptt1)
 		waiting := c.send(pull(alice))

@@ -6,10 +6,10 @@ import (
 )
 
 // pull takes the steps of TS 29.283 6.2.1.3, in order.
-func (db *Database) pull(in inbound) verdict {
+func (db *Database) pull(in inbound) decision {
 	// Table 6.2.1-1 makes the requested data mandatory, though the grammar does not.
 	if len(in.DataIDs) == 0 {
-		return verdict{
+		return decision{
 			result:     mc.ResultMissingAVP,
 			failedAVPs: []wire.AVP{{Code: codeDataIdentification, Vendor: mc.Vendor3GPP, Mandatory: true}},
 		}
@@ -18,12 +18,12 @@ func (db *Database) pull(in inbound) verdict {
 	// Does the MC Service ID exist?
 	a := db.accounts[in.user]
 	if a == nil {
-		return verdict{result: mc.ResultUserUnknown}
+		return decision{result: mc.ResultUserUnknown}
 	}
 
 	// Does the requested data exist?
 	if unknown := unknownData(in.DataIDs, in.user.Service); unknown != nil {
-		return verdict{result: mc.ResultUnknownData, failedData: unknown}
+		return decision{result: mc.ResultUnknownData, failedData: unknown}
 	}
 	profiles := a.profiles
 	if in.HasDataID {
@@ -42,7 +42,7 @@ func (db *Database) pull(in inbound) verdict {
 
 	// Is another entity updating it?
 	if a.updating > 0 {
-		return verdict{result: mc.ResultUserDataNotAvailable}
+		return decision{result: mc.ResultUserDataNotAvailable}
 	}
 
 	// Subscribe if that is asked for and allowed. A clear flag unsubscribes.
@@ -52,12 +52,12 @@ func (db *Database) pull(in inbound) verdict {
 	} else {
 		db.unsubscribe(a, in.host)
 	}
-	return verdict{result: mc.ResultSuccess, subscribed: subscribed, profiles: profiles}
+	return decision{result: mc.ResultSuccess, subscribed: subscribed, profiles: profiles}
 }
 
-// failedFor returns a verdict whose Failed Requested Data names u's profiles.
-func failedFor(u mc.User, r mc.Result) verdict {
-	return verdict{result: r, failedData: []wire.DataIdentification{wire.Identify(u.Service)}}
+// failedFor returns a decision whose Failed Requested Data names u's profiles.
+func failedFor(u mc.User, r mc.Result) decision {
+	return decision{result: r, failedData: []wire.DataIdentification{wire.Identify(u.Service)}}
 }
 
 // unknownData returns the requested data that an ID of service s gives no access

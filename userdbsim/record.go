@@ -153,7 +153,8 @@ func (db *Database) ClearRecord() {
 }
 
 // Reset prepares the node for another test. It removes the faults, undoes SetLoad,
-// clears the record and the counters, and starts the faults' chances again from the seed.
+// clears the record and the counters, and starts the faults' random choices again
+// from the seed.
 func (n *node) Reset() {
 	n.mu.Lock()
 	defer n.mu.Unlock()

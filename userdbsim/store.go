@@ -103,7 +103,7 @@ func (db *Database) Delete(u mc.User) bool {
 }
 
 // DeleteProfile removes one profile, and reports whether it existed. Nobody is
-// notified. A user goes with its last profile.
+// notified. Deleting the last profile deletes the user.
 func (db *Database) DeleteProfile(u mc.User, dataID uint32) bool {
 	return db.apply(func(tx *Tx) { tx.DeleteProfile(u, dataID) })
 }
@@ -164,8 +164,9 @@ func (db *Database) Backup() Backup {
 }
 
 // Restore replaces the users and profiles, sequence numbers included, and tells
-// nobody. Users that remain keep their subscriptions. Add Restart for a restore
-// that leaves a sign. The backup of another database makes this one its replica.
+// nobody. Users that remain keep their subscriptions. Call Restart too if clients
+// should be able to notice the restore. The backup of another database makes this one
+// its replica.
 func (db *Database) Restore(b Backup) { db.apply(func(tx *Tx) { tx.Restore(b) }) }
 
 func (b Backup) accounts() map[mc.User]*account {

@@ -76,7 +76,7 @@ func (db *Database) endSubscriptions(a *account, chosen func(host string) bool) 
 	})
 }
 
-// ForgetSubscriptions loses every subscription, and leaves no sign of it.
+// ForgetSubscriptions loses every subscription, in a way that clients cannot notice.
 func (db *Database) ForgetSubscriptions() {
 	db.mu.Lock()
 	defer db.mu.Unlock()

@@ -86,7 +86,8 @@ func (tx *Tx) current(u mc.User) []wire.ProfileData {
 	return tx.db.account(u).profiles
 }
 
-// set gives a user new profiles. One that it loses is no longer to be notified.
+// set gives a user new profiles. A profile that the user no longer has is taken off
+// the list to notify.
 func (tx *Tx) set(u mc.User, profiles []wire.ProfileData) *pendingChange {
 	i, ok := tx.index[u]
 	if !ok {

@@ -9,11 +9,11 @@ import (
 )
 
 // update takes the steps of TS 29.283 6.2.2.3, in order.
-func (db *Database) update(in inbound) verdict {
+func (db *Database) update(in inbound) decision {
 	// Does the MC Service ID exist?
 	a := db.accounts[in.user]
 	if a == nil {
-		return verdict{result: mc.ResultUserUnknown}
+		return decision{result: mc.ResultUserUnknown}
 	}
 
 	// Is the data of a kind that exists? Beside a profile, an AVP without the M bit
@@ -52,7 +52,7 @@ func (db *Database) update(in inbound) verdict {
 	atomic := in.Flag && len(elements) > 1
 	switch {
 	case atomic && db.habits.NoAtomicUpdates:
-		return verdict{
+		return decision{
 			result:  cmp.Or(db.habits.AtomicityResult, mc.ResultUnableToComply),
 			message: "DIAMETER_ERROR_ATOMICITY_NOT_SUPPORTED",
 		}
@@ -62,12 +62,12 @@ func (db *Database) update(in inbound) verdict {
 
 	// Store the data with the numbers received, and notify the other subscribers.
 	if db.commit([]pendingChange{{in.user, draft, changed}}, in.host) != nil {
-		return verdict{result: mc.ResultUnableToComply, message: "the change could not be saved"}
+		return decision{result: mc.ResultUnableToComply, message: "the change could not be saved"}
 	}
 	if firstError != 0 {
 		return updateFailure(in.user, mc.ResultLimitedSuccess, failed)
 	}
-	return verdict{result: mc.ResultSuccess}
+	return decision{result: mc.ResultSuccess}
 }
 
 // checkElement returns the index in draft of the profile that e is for, or -1,
@@ -98,7 +98,7 @@ func (db *Database) checkElement(in inbound, a *account, draft []wire.ProfileDat
 }
 
 // updateFailure names the failed data as far as table 6.2.2-2 allows for r.
-func updateFailure(u mc.User, r mc.Result, failed []wire.ProfileData) verdict {
+func updateFailure(u mc.User, r mc.Result, failed []wire.ProfileData) decision {
 	v := failedFor(u, r)
 	switch r {
 	case mc.ResultLimitedSuccess, mc.ResultUnknownData, mc.ResultUserDataCannotBeModified, mc.ResultPriorUpdateInProgress:

@@ -22,7 +22,7 @@ type upstream struct {
 	retired bool
 }
 
-// keepLinksTo dials these hops, and hangs up on all others.
+// keepLinksTo dials these hops, and closes the links to all others.
 func (p *proxy) keepLinksTo(hops []hop) {
 	old := p.upstreams
 	p.upstreams = map[resolve.URI]*upstream{}

@@ -47,7 +47,7 @@ func (r rig) roster(users int) (ids []string, file string) {
 	return ids, clitest.File(r.t, r.t.TempDir(), "roster.csv", clitest.UTF16(table))
 }
 
-func TestGetTakesManyUsersInOrderAndOutlastsAnUnknownOne(t *testing.T) {
+func TestGetTakesManyUsersInOrderAndContinuesAfterAnUnknownOne(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	ids, file := r.roster(80)
 	r.inject(userdbsim.Fault{Result: mc.ResultTooBusy, Times: 3})

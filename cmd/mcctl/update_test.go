@@ -37,7 +37,7 @@ func TestUpdateRefusesALikelyMistake(t *testing.T) {
 	r.mcctl("update", "--force", alice.ID, bobs).Exits(0, "sequence 2")
 }
 
-func TestUpdateSaysWhatWasStoredOrThatNobodyKnows(t *testing.T) {
+func TestUpdateSaysWhatWasStoredOrThatTheOutcomeIsUnknown(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	r.put(alice, 2, inGroup(alice, 1))
 	file := clitest.File(t, t.TempDir(), "a.xml", inGroup(alice, 2))

@@ -26,7 +26,7 @@ func TestStrayCommasAndSpacesDoNotKeepAUserOutOfAGroup(t *testing.T) {
 	}
 }
 
-func TestAnUnknownPermissionOrALooseAccentPassesWithAWarning(t *testing.T) {
+func TestAnUnknownPermissionOrACombiningAccentPassesWithAWarning(t *testing.T) {
 	t.Parallel()
 	file := clitest.File(t, t.TempDir(), "sim.yaml", "users:\n- id: sip:a@b\n  allow: allow-private-video-call\n  contacts: sip:zoe\u0308@b")
 	clitest.Command(t, "--check", file).Exits(0, `sim.yaml:3: users[0].allow[0]: "allow-private-video-call" is not a permission of Release 19`, `sim.yaml:4: users[0].contacts[0]: "sip:zoe\u0308@b" has an accent`)

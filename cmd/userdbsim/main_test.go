@@ -212,7 +212,7 @@ func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 		"databases: [{}]\nhabits: {no-data-id: true}":                      ":2: habits.no-data-id: this belongs to one database",
 		"agents:\n- host: a.example.org":                                   ":2: agents[0]: it has no kind",
 		"agents:\n- kind: proxy\n  routes: [{to: db9}]":                    ":3: agents[0].routes[0].to[0]: no node",
-		"agents:\n- kind: proxy\n  routes: [{users: a}]":                   ":3: agents[0].routes[0]: it leads nowhere",
+		"agents:\n- kind: proxy\n  routes: [{users: a}]":                   ":3: agents[0].routes[0]: it has no next hop",
 		"control:\n  listen: 0.0.0.0:0":                                    ":2: control.listen: 0.0.0.0 is not a loopback address",
 	} {
 		clitest.Command(t, "--check", clitest.File(t, dir, "sim.yaml", text)).Exits(2, "sim.yaml:", want)

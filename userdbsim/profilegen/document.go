@@ -147,7 +147,7 @@ func (w *writer) entry(depth int, t tags, uri string, names []string) {
 	w.add(t.close)
 }
 
-// detail writes a line that a lean profile does without.
+// detail writes a line that is left out of a lean profile.
 func (w *writer) detail(depth int, parts ...string) {
 	if !w.lean {
 		w.line(depth, parts...)

@@ -34,7 +34,8 @@ func Usagef(format string, args ...any) error {
 // Main runs root with the process's arguments and returns the exit code. classify
 // gives the code for an error that is not a mistake of usage.
 func Main(root *cobra.Command, classify func(error) int) int {
-	// A closed pipe must come as an error, so that there is time to say goodbye.
+	// A closed pipe must come as an error, so that there is time to unsubscribe and
+	// disconnect.
 	signal.Ignore(syscall.SIGPIPE)
 
 	started := false

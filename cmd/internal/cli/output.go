@@ -19,12 +19,12 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// harmful reports whether r could drive a terminal, or reorder what it shows.
+// harmful reports whether r could control a terminal, or reorder what it shows.
 func harmful(r rune) bool {
 	return r != '\n' && r != '\t' && unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 
-// Escape returns text with its control characters, but for line feed and tab,
+// Escape returns text with its control characters, except line feed and tab,
 // written as in Go: \x1b.
 func Escape(text string) string {
 	var b strings.Builder
@@ -40,7 +40,7 @@ func Escape(text string) string {
 	return b.String()
 }
 
-// OneLine is Escape for a value that must not pose as more lines or columns.
+// OneLine is Escape for a value that must stay on one line and in one column.
 func OneLine(text string) string {
 	return strings.ReplaceAll(strings.ReplaceAll(Escape(text), "\n", `\n`), "\t", `\t`)
 }

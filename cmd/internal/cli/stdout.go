@@ -20,7 +20,7 @@ type checkedOutput struct {
 
 func (o *checkedOutput) Write(p []byte) (int, error) {
 	n, err := o.w.Write(p)
-	// A reader that has seen enough, as "head" does, has lost nothing.
+	// A reader that closes the pipe on purpose, as "head" does, has lost nothing.
 	if err != nil && !cmdline.IsClosedPipe(err) {
 		o.mu.Lock()
 		defer o.mu.Unlock()

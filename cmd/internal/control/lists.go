@@ -55,7 +55,8 @@ type UserFilter struct {
 
 type userPattern idpattern.Pattern
 
-// UnmarshalText takes a space for the + of a number, which is what a query makes of it.
+// UnmarshalText reads a space as the + of a phone number, since decoding a query
+// turns + into a space.
 func (p *userPattern) UnmarshalText(text []byte) error {
 	parsed, err := idpattern.Parse(strings.ReplaceAll(string(text), " ", "+"))
 	*p = userPattern(parsed)
@@ -112,7 +113,8 @@ type numbered[T any] struct {
 }
 
 // recordPage replies with the wanted entries, each as show gives it. The next page
-// begins after a number and not at an offset, since the oldest entries keep leaving.
+// begins after a number and not at an offset, since the oldest entries are dropped
+// all the time.
 func recordPage[T, Shown any](c *call, record userdbsim.Record[T], q RecordQuery, wanted func(T) bool, show func(uint64, T) Shown) any {
 	var chosen []numbered[T]
 	for i, entry := range record.Entries {

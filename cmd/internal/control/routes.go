@@ -9,7 +9,8 @@ import (
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
-// api holds what the Go API would hand to its caller, and HTTP cannot.
+// api holds the values that the Go API returns to its caller, and that cannot be sent
+// over HTTP.
 type api struct {
 	topology *scenario.Topology
 

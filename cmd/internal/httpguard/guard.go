@@ -36,7 +36,8 @@ func (s *Server) guard(routes *http.ServeMux) http.Handler {
 	})
 }
 
-// knownAs keeps out a web page whose own name has been pointed at this machine.
+// knownAs guards against DNS rebinding, in which a web page's own name is pointed at
+// this machine.
 func (s *Server) knownAs(host string) bool {
 	if name, _, err := net.SplitHostPort(host); err == nil {
 		host = name
@@ -54,7 +55,7 @@ func fromWebPage(r *http.Request) bool {
 
 func (s *Server) authorised(r *http.Request) bool {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	// Digests are compared, so that the time does not tell the token's length either.
+	// Digests are compared, so that the time taken does not reveal even the token's length.
 	got, want := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.token))
 	return s.token == "" || strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(got[:], want[:]) == 1
 }

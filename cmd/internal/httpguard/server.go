@@ -100,7 +100,7 @@ func (s *Server) HasToken() bool { return s.token != "" }
 func (s *Server) Start(ctx context.Context, routes *http.ServeMux, log *slog.Logger) (url string, err error) {
 	network, loopback := "tcp6", net.IPv6loopback
 	if s.address.Addr().Unmap().Is4() {
-		network, loopback = "tcp4", net.IPv4(127, 0, 0, 1) // with "tcp", 0.0.0.0 would take in IPv6 too
+		network, loopback = "tcp4", net.IPv4(127, 0, 0, 1) // with "tcp", 0.0.0.0 would include IPv6 too
 	}
 	l, err := net.ListenTCP(network, net.TCPAddrFromAddrPort(s.address))
 	if err != nil {

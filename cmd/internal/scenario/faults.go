@@ -45,7 +45,7 @@ func (c *Chance) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// FaultReport is a fault with what has become of it.
+// FaultReport is a fault with its present state.
 type FaultReport struct {
 	ID      int
 	State   userdbsim.FaultState

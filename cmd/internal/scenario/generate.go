@@ -45,7 +45,7 @@ func (g Generate) Run(ctx context.Context, db *userdbsim.Database) error {
 	case err != nil:
 		return field.Wrap("ID", err)
 	case g.Count == 0:
-		return errors.New("it makes nobody; give it a count")
+		return errors.New("it makes no users; give it a count")
 	case float64(g.Count)*float64(len(g.Services))*float64(g.estimate()) > float64(maxMadeBytes):
 		return field.Errorf("Count", "its count of %d would take more than %v; ask for fewer or smaller profiles", g.Count, maxMadeBytes)
 	}

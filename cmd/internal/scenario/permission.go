@@ -9,12 +9,12 @@ import (
 )
 
 // Permission is a [userprofile.Permission] as people write it. A profile can hold
-// any name, so a misspelt one would deny or allow nothing, without a sign.
+// any name, so a misspelt one would have no effect, and nobody would notice.
 type Permission userprofile.Permission
 
-// maxSlips is how many letters a name may be from a known one, and be taken for a
-// slip. One that is further off may be a later release's.
-const maxSlips = 2
+// maxTypos is how many letters a name may be from a known one, and be taken for a
+// typing mistake. One that is further off may be a later release's.
+const maxTypos = 2
 
 // UnmarshalText gives a known name the letter case of its element in TS 24.484,
 // and refuses a name that nearly is a known one.
@@ -25,7 +25,7 @@ func (p *Permission) UnmarshalText(text []byte) error {
 		return nil
 	}
 	for _, typed := range []string{name, "allow-" + name} {
-		if near := settings.SuggestWithin(maxSlips, typed, permissionNames); near != "" {
+		if near := settings.SuggestWithin(maxTypos, typed, permissionNames); near != "" {
 			return fmt.Errorf("%.80q is no permission; did you mean %q?", text, near)
 		}
 	}

@@ -76,7 +76,7 @@ func (n *Running) resetDatabase(ctx context.Context, keepUsers bool) error {
 	db.SetHabits(d.Habits)
 	errs := []error{
 		n.Restart(userdbsim.RestartOptions{}), db.SetPermissions(d.Permissions), db.SetCapacity(d.Capacity.Value()),
-		db.WaitNotified(ctx), // or those that were under way would come on the new record
+		db.WaitNotified(ctx), // otherwise notifications still in progress would be added to the new record
 	}
 	if !keepUsers {
 		errs = append(errs, n.Restore(n.initial.users))

@@ -12,7 +12,7 @@ import (
 )
 
 // Scenario is one database, described at the top level, or several in Databases;
-// and the agents before them.
+// and the agents in front of them.
 type Scenario struct {
 	Database
 	Databases []Database

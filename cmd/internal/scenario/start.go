@@ -98,7 +98,7 @@ func (s *Scenario) complete(r *settings.Reader) error {
 			return err
 		}
 	}
-	// The node that clients meet first gets Diameter's port, and the rest get free ones.
+	// The node that clients connect to gets Diameter's port, and the rest get free ones.
 	if entry := nodes[len(databases)%len(nodes)]; len(entry.Listen) == 0 {
 		entry.Listen = []string{"127.0.0.1:3868"}
 		if entry.TLS.Cert != "" {
@@ -238,7 +238,7 @@ func (st *starter) startError(key string, err error) error {
 	return ListenError(err, cmp.Or(st.reader.Origin(settings.Join(key, "listen")), "--listen"))
 }
 
-// ListenError adds the cure to an error that says that a port is taken. origin is
+// ListenError adds advice to an error that says that a port is taken. origin is
 // where the port is chosen.
 func ListenError(err error, origin string) error {
 	const onWindows = syscall.Errno(10048)

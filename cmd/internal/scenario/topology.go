@@ -66,7 +66,7 @@ type Topology struct {
 	Faults FaultTable
 }
 
-// Entry returns the node that clients meet first.
+// Entry returns the node that clients connect to.
 func (t *Topology) Entry() *Running {
 	return t.Nodes[max(slices.IndexFunc(t.Nodes, func(n *Running) bool { return n.Agent != nil }), 0)]
 }

@@ -36,8 +36,8 @@ type StoredUser struct {
 // URI is the ID of a user or a group, as it was written.
 type URI string
 
-// UnmarshalText also refuses the marks that part the items of a list, which would
-// make a valid ID of somebody else.
+// UnmarshalText also refuses the characters that separate the items of a list. With
+// one of them the text would still be a valid ID, but another user's.
 func (u *URI) UnmarshalText(text []byte) error {
 	id := string(text)
 	if *u = URI(id); id == "" {

@@ -9,7 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// What a document may come to, as written and once its aliases are followed.
+// The limits on a document's size, as written and once its aliases are followed.
 const (
 	maxValues        = 500_000 // a value takes about 200 bytes while the document is read
 	maxExpandedBytes = 16 * MaxBytes

@@ -92,17 +92,17 @@ func lookUp(fields []keyedField, key string) (keyedField, error) {
 	return keyedField{}, fmt.Errorf("unknown key; the keys here are %s", strings.Join(known, ", "))
 }
 
-// Suggest returns the known name that typed is probably a slip for, or "".
+// Suggest returns the known name that typed is probably a misspelling of, or "".
 func Suggest(typed string, known []string) string {
 	return SuggestWithin(len(fold(typed))/4+1, typed, known)
 }
 
 // SuggestWithin is Suggest for at most the given number of wrong letters.
-func SuggestWithin(slips int, typed string, known []string) (best string) {
+func SuggestWithin(typos int, typed string, known []string) (best string) {
 	if typed = fold(typed); len(typed) > 80 {
 		return ""
 	}
-	least := slips + 1
+	least := typos + 1
 	for _, name := range known {
 		folded := fold(name)
 		if max(len(folded)-len(typed), len(typed)-len(folded)) >= least {

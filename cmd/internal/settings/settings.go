@@ -58,7 +58,7 @@ func (r *Reader) File(path string, target any) error {
 	if err != nil {
 		return &Error{Err: err}
 	}
-	if strings.TrimSpace(Text(data)) == "" { // more likely a failed export than a wish for the defaults
+	if strings.TrimSpace(Text(data)) == "" { // an empty file is more likely a failed export than a request for the defaults
 		return &Error{Err: fmt.Errorf("%s is empty; leave it out to use the defaults", path)}
 	}
 	return r.decode(&decoder{name: path, dir: filepath.Dir(path)}, data, target)

@@ -228,7 +228,7 @@ func TestAPathIsTakenFromItsFilesFolder(t *testing.T) {
 	}
 }
 
-func TestLaterValuesReplaceEarlierOnesAndTakeTheBlame(t *testing.T) {
+func TestLaterValuesReplaceEarlierOnesAndAreNamedInErrors(t *testing.T) {
 	var r settings.Reader
 	var got site
 	if err := errors.Join(

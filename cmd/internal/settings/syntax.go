@@ -55,7 +55,7 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 		}
 	}
 	root, err := parseYAML(text)
-	if err != nil { // YAML refuses a tab even on a line that says nothing
+	if err != nil { // YAML refuses a tab even on an otherwise empty line
 		root, err = parseYAML(blankLine.ReplaceAllString(text, ""))
 	}
 	if err == nil {
@@ -77,7 +77,7 @@ func parse(name string, data []byte) (*yaml.Node, error) {
 	return fail(at, "not valid YAML: "+problem)
 }
 
-// estimateValues counts the marks that bring in a key or a value, so that a
+// estimateValues counts the punctuation marks that introduce a key or a value, so that a
 // document with too many is refused before its tree takes any memory. The count is
 // at least about half of the true one. In YAML, such marks in comments and text count too.
 func estimateValues(text string, isJSON bool) (count int) {

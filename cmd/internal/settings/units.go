@@ -11,8 +11,8 @@ import (
 // Size is a number of bytes, such as 4096, 64 kB or 1.5 GiB.
 type Size int64
 
-// partOfOne matches a fraction of a byte or a bit, in which the mark is more
-// likely meant to set off thousands.
+// partOfOne matches a fraction of a byte or a bit, in which the point or comma more
+// likely separates thousands.
 var partOfOne = regexp.MustCompile(`(?i)^(\d+)[.,](\d+)[\s\x{A0}]*(b|bytes?|bits?/s|bps)?$`)
 
 func checkWhole(text, unit, larger string) error {

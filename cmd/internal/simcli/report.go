@@ -157,7 +157,7 @@ func printCheck(w io.Writer, cfg *config, t *scenario.Topology) error {
 	return cli.WriteJSON(w, prune(settings.Export(report)), "  ")
 }
 
-// prune leaves out the keys whose values say nothing.
+// prune leaves out the keys whose values are empty or zero.
 func prune(v any) any {
 	switch v := v.(type) {
 	case []any:

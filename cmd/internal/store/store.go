@@ -26,7 +26,7 @@ const (
 	fileName = "userdbsim.db"
 	format   = 1
 	pageSize = 4096 // whatever the machine's is, so that a folder can be copied to another
-	// lockWait lets a process that has just been told to stop let go of the file.
+	// lockWait gives a process that is just stopping the time to unlock the file.
 	lockWait = 2 * time.Second
 )
 

@@ -13,7 +13,7 @@ import (
 )
 
 // The layout of bbolt's pages, in the machine's byte order. bbolt trusts its file:
-// a damaged one can make it loop, or step back one transaction without a word.
+// a damaged one can make it loop, or silently go back one transaction.
 // So these few things are checked before it follows any pointer.
 const (
 	pageHeader    = 16
@@ -30,7 +30,7 @@ const (
 
 // verify reads all of a store, and changes nothing.
 func verify(path string) (err error) {
-	// A wild offset makes bbolt, or the checks below, panic or fault.
+	// An invalid offset makes bbolt, or the checks below, panic or fault.
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if recover() != nil {

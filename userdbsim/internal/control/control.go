@@ -2,9 +2,9 @@
 //
 // The server sees only what its clients let through, so the controller is a
 // feedback loop. It scales what it allows by the ratio of the arrivals that it
-// wants to those that it counted. It wants its capacity, corrected so as to keep
-// a short queue standing: that queue covers chance lulls, and evens out the
-// whole percents in which a loss report must be given.
+// wants to those that it counted. It aims at its capacity, corrected so that a short
+// queue remains. That queue keeps the server busy through random gaps in the
+// arrivals, and absorbs the rounding of a loss report to whole percents.
 package control
 
 import (
@@ -15,9 +15,9 @@ import (
 const (
 	standingQueue = 0.6  // of the queue's limit
 	minShare      = 0.01 // no report stops all traffic, for only an answer can end one
-	gentleGain    = 0.3  // the part of an error that is corrected when it may be chance
+	gentleGain    = 0.3  // the part of an error that is corrected when it may be random
 	rateFloor     = 0.9  // of an even share; a lower rate would only punish the clients that comply
-	stopShort     = 1.2  // a deep cut aims this much too high, since its count is partly chance
+	stopShort     = 1.2  // a large cut aims this much too high, since the count behind it is partly random
 	maxClients    = 4096
 )
 
@@ -111,13 +111,14 @@ func (c *Controller) adjust(wanted, expected float64, queued int, elapsed time.D
 		c.calm = 0
 	}
 	factor := wanted / max(c.load, minShare)
-	// A count of n varies by the root of n from chance alone.
+	// A count of n varies at random by about the square root of n.
 	chance := max(3/math.Sqrt(expected), 0.25)
 	if c.excess++; c.load-wanted <= chance {
 		c.excess = 0
 	}
 	// Too little traffic wastes capacity, while too much is only refused, and may be
-	// a backlog that the clients admitted before the report. So cuts are the slower.
+	// a backlog that the clients admitted before the report. So the controller lowers
+	// the traffic more slowly than it raises it.
 	if wanted-c.load > chance || c.calm > 2 || c.excess > 2 {
 		if c.excess > 0 {
 			factor *= stopShort
