@@ -151,7 +151,7 @@ type skip string
 
 func (s skip) Error() string { return string(s) }
 
-// stopped says that a check was not made, through no fault that it tests for.
+// stopped says that a check could not be made, for a reason that is not what it tests.
 type stopped struct{ error }
 
 func (s stopped) Unwrap() error { return s.error }
@@ -201,7 +201,7 @@ func (s *session) record(c check, err error, took time.Duration) {
 	}
 }
 
-// evidence is a failure that another message than the check's last one shows.
+// evidence is a failure that is shown by a message other than the check's last one.
 type evidence struct {
 	error
 	message *message

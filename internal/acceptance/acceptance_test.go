@@ -23,7 +23,7 @@ func (r *Report) settings() (names []string) {
 	return names
 }
 
-func TestASoundDatabasePassesEveryCheck(t *testing.T) {
+func TestACorrectDatabasePassesEveryCheck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, flaw{})
 		r.SetLoad(40000)
@@ -94,7 +94,7 @@ func TestAnAbsentOptionIsNoFailure(t *testing.T) {
 	}
 }
 
-func TestAFlawBringsTheSettingThatCopesWithIt(t *testing.T) {
+func TestAFlawGetsAdviceOnTheSettingForIt(t *testing.T) {
 	for _, c := range []struct {
 		setting string
 		flaw    flaw

@@ -82,7 +82,7 @@ func auditGrammar(m *message) error {
 	if m.fault != nil {
 		return errors.New(m.fault.Reason)
 	}
-	// The decoder forgives this, since a client can do without the AVP.
+	// The decoder accepts this, since a client can do without the AVP.
 	for _, features := range m.avps.all(supportedFeatures) {
 		for _, c := range []code{vendorID, featureListID, featureList} {
 			if !features.members().has(c) {
@@ -106,7 +106,8 @@ func mBit(c code) (set, demanded bool) {
 }
 
 func auditAVPFlags(m *message) error {
-	// A database may answer in kind when we clear the M bit of the options.
+	// When we clear the M bit of the optional AVPs, a database may clear it in its
+	// answer too.
 	lenient := m.request != nil && m.request.ClearOptionalM
 	var judge func(list avps, depth int) error
 	judge = func(list avps, depth int) error {

@@ -176,7 +176,7 @@ func checkSupportedFeatures(s *session) error {
 
 func checkProxyInfo(s *session) error { return s.returnsProxyInfo(s.pull()) }
 
-func checkProxyInfoInError(s *session) error { return s.returnsProxyInfo(s.pullOf(s.stranger())) }
+func checkProxyInfoInError(s *session) error { return s.returnsProxyInfo(s.pullOf(s.unknownUser())) }
 
 func (s *session) returnsProxyInfo(request wire.Message) error {
 	var sent avps

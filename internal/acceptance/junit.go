@@ -38,7 +38,7 @@ type junitNote struct {
 }
 
 // WriteJUnit writes the report for a CI server. runErr is the error of [Run]. It is
-// written as one more case, so that a run that was cut short does not look green.
+// written as one more case, so that an incomplete run does not look like a success.
 func (r *Report) WriteJUnit(w io.Writer, runErr error) error {
 	suite := junitSuite{
 		Name: "mcctl check", Failures: r.Count(Failed), Skipped: r.Count(Skipped),

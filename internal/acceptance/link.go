@@ -24,7 +24,8 @@ type link struct {
 
 	mu       sync.Mutex
 	hopByHop uint32
-	// pending keeps a request that has timed out, so that its late answer is no stray.
+	// pending keeps a request that has timed out, so that its late answer can still be
+	// matched.
 	pending map[uint32]pendingRequest
 }
 

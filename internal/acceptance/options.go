@@ -16,7 +16,7 @@ func (m *message) lacks(c code) bool {
 
 func checkPriority(s *session) error {
 	request := s.pull()
-	request.Priority = mc.DRMP(mc.PriorityLevels - 1) // the lowest, so as to displace no real request
+	request.Priority = mc.DRMP(mc.PriorityLevels - 1) // the lowest, so that no real request is shed for it
 	answer, err := s.ask(request)
 	if err != nil {
 		return err
@@ -24,14 +24,14 @@ func checkPriority(s *session) error {
 	if answer.lacks(drmp) { // a client then clears the M bit by itself
 		return skip("the database does not support DRMP, which is optional")
 	}
-	if err = answer.expectProfiles(); err != nil && !answer.isPassingTrouble() {
+	if err = answer.expectProfiles(); err != nil && !answer.isTemporaryRefusal() {
 		s.advise("Priorities.Omit", "true", "The database mishandles DRMP. Emergencies then have priority only inside the client.")
 	}
 	return err
 }
 
-// isPassingTrouble reports whether a refusal says nothing about the request's AVPs.
-func (m *message) isPassingTrouble() bool {
+// isTemporaryRefusal reports whether a refusal says nothing about the request's AVPs.
+func (m *message) isTemporaryRefusal() bool {
 	return m.Result.Transient() || m.Result == mc.ResultTooBusy || m.Result == mc.ResultUnableToDeliver
 }
 
@@ -44,7 +44,7 @@ func checkOverloadControl(s *session) error {
 		s.advise("Overload.LocalRate", "what the database can bear", "It cannot report overload, so only a fixed limit protects it.")
 		return skip("the database does not support overload control, which is optional")
 	}
-	if !answer.Result.Success() && !answer.isPassingTrouble() {
+	if !answer.Result.Success() && !answer.isTemporaryRefusal() {
 		s.advise("Overload.Disable", "true", "The database mishandles OC-Supported-Features.")
 	}
 	return answer.expectAlgorithm()

@@ -15,7 +15,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 )
 
-// This file has the checks of the Data Pull procedure, but for subscriptions.
+// This file has the checks of the Data Pull procedure, except those of subscriptions.
 
 func (m *message) expectProfiles() error {
 	if err := m.expect(mc.ResultSuccess); err != nil {
@@ -232,7 +232,7 @@ func checkEveryUser(s *session) error {
 }
 
 func checkUnknownUser(s *session) error {
-	answer, err := s.ask(s.pullOf(s.stranger()))
+	answer, err := s.ask(s.pullOf(s.unknownUser()))
 	if err != nil {
 		return err
 	}

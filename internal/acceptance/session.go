@@ -91,7 +91,7 @@ func (s *session) hangUp() {
 	}
 }
 
-// ensureLink connects again if an earlier check has cost us the link.
+// ensureLink connects again if the link was lost in an earlier check.
 func (s *session) ensureLink() error {
 	if s.ctx.Err() != nil {
 		return s.stopped()
@@ -159,8 +159,8 @@ func (s *session) pullOf(u mc.User) wire.Message {
 
 func (s *session) pull() wire.Message { return s.pullOf(s.user) }
 
-// stranger returns a user whom no database has.
-func (s *session) stranger() mc.User {
+// unknownUser returns a user whom no database has.
+func (s *session) unknownUser() mc.User {
 	return mc.User{Service: s.user.Service, ID: "sip:mcctl-check-" + strings.ToLower(rand.Text()[:12]) + "@" + s.cfg.DestinationRealm}
 }
 

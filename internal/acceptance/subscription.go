@@ -104,9 +104,9 @@ func checkSubscribeAgain(s *session) error {
 	return fmt.Errorf("%v does not confirm the subscription", pullAnswerFlags)
 }
 
-// provoke updates the first user as the other host. It returns the notification of
+// triggerNotification updates the first user as the other host. It returns the notification of
 // that update, or nil if none comes within the wait.
-func (s *session) provoke(wait time.Duration) (*message, error) {
+func (s *session) triggerNotification(wait time.Duration) (*message, error) {
 	// The profile is known from our last update, since a pull would change the subscription.
 	profile := next(s.written)
 	request := s.update(s.user, profile)
@@ -147,13 +147,13 @@ func (s *session) notifiedBefore(p wire.ProfileData) bool {
 	return s.notification != nil && mc.SequenceAhead(s.written.Sequence, p.Sequence)
 }
 
-// subscribeAndProvoke also reports whether the subscription was confirmed.
-func (s *session) subscribeAndProvoke() (n *message, confirmed bool, err error) {
+// subscribeAndTrigger also reports whether the subscription was confirmed.
+func (s *session) subscribeAndTrigger() (n *message, confirmed bool, err error) {
 	if err := s.pullWithFlags(subscribeFlag); err != nil {
 		return nil, false, err
 	}
 	confirmed, s.written = s.last.Flag, s.last.Profiles[0]
-	n, err = s.provoke(2 * s.cfg.Timeout)
+	n, err = s.triggerNotification(2 * s.cfg.Timeout)
 	if err == nil && n == nil && confirmed {
 		err = fmt.Errorf("no notification came within %v of this update", 2*s.cfg.Timeout)
 	}
@@ -165,7 +165,7 @@ func checkNotification(s *session) error {
 		return skip(`the check "flags-clear" failed`)
 	}
 	began := time.Now()
-	n, confirmed, err := s.subscribeAndProvoke()
+	n, confirmed, err := s.subscribeAndTrigger()
 	s.notification, s.notifiedIn = n, time.Since(began)
 	switch {
 	case n == nil && err == nil:
@@ -203,7 +203,7 @@ func checkNotificationAddress(s *session) error {
 
 // expectSilence waits several times as long as the first notification took.
 func (s *session) expectSilence(after string) error {
-	n, err := s.provoke(min(max(4*s.notifiedIn, 500*time.Millisecond), 2*s.cfg.Timeout))
+	n, err := s.triggerNotification(min(max(4*s.notifiedIn, 500*time.Millisecond), 2*s.cfg.Timeout))
 	if n != nil {
 		return evidence{errors.New("a notification came after " + after), n}
 	}
@@ -220,7 +220,7 @@ func checkNoNotificationAfterUnsubscribe(s *session) error {
 func checkRefusedNotification(s *session) error {
 	s.refuseNext.Store(true)
 	defer s.refuseNext.Store(false)
-	n, _, err := s.subscribeAndProvoke()
+	n, _, err := s.subscribeAndTrigger()
 	if err != nil {
 		return err
 	} else if n == nil {

@@ -84,7 +84,7 @@ func (s *session) expectStored(u mc.User, versions ...wire.ProfileData) error {
 
 func checkUpdateStored(s *session) error { return s.expectStored(s.user, s.written) }
 
-// refusesUpdate spoils the number of an update, which must then change nothing.
+// refusesUpdate sends an update with a wrong number, which must then change nothing.
 func (s *session) refusesUpdate(result mc.Result, spoil func(*wire.ProfileData)) error {
 	profiles, err := s.current(s.user)
 	if err != nil {

@@ -12,8 +12,8 @@ type Policy struct {
 }
 
 // Pause returns the pause after so many failures in a row; after none it is zero.
-// Up to a quarter is taken off at random, so that those who failed together do
-// not return together.
+// Up to a quarter is taken off at random, so that callers who failed at the same time
+// do not all retry at the same time.
 func (p Policy) Pause(failures int) time.Duration {
 	if failures <= 0 {
 		return 0

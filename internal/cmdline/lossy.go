@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// maxUnwritten is the text that waits for a slow reader.
+	// maxUnwritten is the most text that may wait for a slow reader.
 	maxUnwritten = 16 << 20
 	// maxStall is how long Close waits for a reader that takes nothing.
 	maxStall = time.Second

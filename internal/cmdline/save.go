@@ -15,7 +15,7 @@ import (
 func CheckWritable(name string) error {
 	info, absent := os.Stat(name)
 	if absent == nil && info.Mode()&fs.ModeNamedPipe != 0 {
-		return nil // to open and close a pipe would end its reader
+		return nil // opening and closing a pipe would give its reader an end of file
 	}
 	_, noEntry := os.Lstat(name)
 	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o666)

@@ -199,7 +199,7 @@ func TestClientSendsRequestsAsTheSpecificationLaysThemOut(t *testing.T) {
 	}
 }
 
-func TestClientReadsPullAnswersOfAnyLawfulShape(t *testing.T) {
+func TestClientReadsPullAnswersOfAnyValidForm(t *testing.T) {
 	var (
 		p    = version(1, 7)
 		bare = mc.Profile{XML: p.XML}

@@ -25,7 +25,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // patience bounds each wait, so that a message that never comes fails its own row.
 const patience = 20 * time.Second
 
-// The two realms differ, so that neither can pass for the other.
+// The two realms differ, so that a test fails if one is used for the other.
 const (
 	databaseRealm = "example.org"
 	databaseHost  = "db1.example.org"
@@ -218,7 +218,8 @@ func (n *node) answer(req *diam.Message, body ...*diam.AVP) {
 		req.AVP[:1], avps{sessionState(1), identity(avp.OriginHost, n.host), identity(avp.OriginRealm, n.realm)}, body))
 }
 
-// checkCapabilities holds a capabilities request or answer to TS 29.283 7.1.3 and 7.1.7.
+// checkCapabilities checks a capabilities request or answer against TS 29.283 7.1.3
+// and 7.1.7.
 func (n *node) checkCapabilities(m *diam.Message) {
 	n.t.Helper()
 	n.checkOrigin(m)

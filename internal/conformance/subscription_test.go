@@ -10,7 +10,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
-func TestSimulatorNotifiesAndHeedsTheAnswer(t *testing.T) {
+func TestSimulatorNotifiesAndActsOnTheAnswer(t *testing.T) {
 	for _, row := range []struct {
 		name       string
 		user       mc.User

@@ -138,8 +138,8 @@ func chooseSeparator(text, option string) (separator rune, rest string, err erro
 	return separator, text, nil
 }
 
-// fit scores a separator by the rows in which it sets an ID apart. A header that it
-// splits as well counts for more than all of them.
+// fit scores a separator by the number of rows in which it leaves an ID in a cell of
+// its own. If it also splits a header, that counts for more than all the rows.
 func fit(text string, separator rune) (score int) {
 	const sample = 1000
 	var above row
@@ -168,7 +168,7 @@ func fit(text string, separator rune) (score int) {
 	return score
 }
 
-// isWhole reports whether an ID shows no sign of columns that are stuck to it.
+// isWhole reports whether an ID shows no sign of having further columns joined to it.
 func isWhole(id string) bool {
 	return !strings.ContainsAny(id[strings.IndexByte(id, '@')+1:], ",|") && !hasOddParameter(id)
 }

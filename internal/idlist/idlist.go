@@ -2,7 +2,7 @@
 // line, or a table from a spreadsheet. A table may have a title, a header, quotes,
 // empty rows and repeats, and the ID may be in any column.
 //
-// Where a file has two readings, the package says so and names the flag that
+// Where a file can be read in two ways, the package says so and names the flag that
 // chooses. Every command gives those flags the same names.
 package idlist
 
@@ -34,7 +34,7 @@ const (
 	SeparatorHelp = "the `name` of what separates the columns: comma, semicolon, tab, pipe, space or none (default what the file shows)"
 )
 
-// Options settle what a file leaves open. The zero value suits most files.
+// Options decide what the file itself does not show. The zero value suits most files.
 type Options struct {
 	Column    string     // a header, or a number from 1
 	Separator string     // a name from [SeparatorHelp], or the character itself
@@ -132,7 +132,8 @@ func cleanLines(name, text string) (string, error) {
 }
 
 // isComment is also true of a blank line and of a Markdown fence. It is false of a first
-// cell that is "#", "#12" or a spreadsheet's "#N/A", since the row has more to say.
+// cell that is "#", "#12" or a spreadsheet's "#N/A", since the row's other cells may
+// hold an ID.
 func isComment(line string) bool {
 	line = strings.TrimSpace(line)
 	rest, marked := strings.CutPrefix(line, "#")

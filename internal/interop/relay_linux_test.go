@@ -137,7 +137,7 @@ func newRelayed(t *testing.T, scheme string, users int) *relayed {
 }
 
 // converged returns nil if the client trusts, and has, every user's last version.
-// It only peeks, so the client must have repaired its cache unasked.
+// It only peeks, so the client must have repaired its cache by itself.
 func (r *relayed) converged() error {
 	for _, u := range r.users {
 		if err := holds(r.c, u, r.db.Profiles(u)[0].Sequence); err != nil {
@@ -171,7 +171,7 @@ func (r *relayed) load(t *testing.T) (changes *atomic.Int64, stop func()) {
 		}
 	})
 	// Pulls are in flight when the relay dies, and may fail. Few users get them,
-	// so that the repair of the rest is not their doing.
+	// so that these pulls cannot be what repairs the other users.
 	repeat(3, func(mc.User) { _, _ = r.c.Refresh(ctx, r.users[0]) })
 	stop = func() {
 		cancel()

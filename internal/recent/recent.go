@@ -6,9 +6,9 @@ import (
 	"maps"
 )
 
-// Map forgets what was written longest ago, half of its capacity at a time, which
-// costs nothing for each entry. The zero value is empty. It is not safe for
-// concurrent use.
+// Map forgets its oldest entries, half of its capacity at a time, so it needs no
+// bookkeeping for each entry. The zero value is empty. It is not safe for concurrent
+// use.
 type Map[K comparable, V any] struct {
 	young, old map[K]V
 }

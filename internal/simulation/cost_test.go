@@ -6,7 +6,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// checkCost holds the pulls for one user to what can be accounted for, so that a
+// checkCost checks that there is a reason for each of a user's pulls, so that a
 // client cannot keep the promise by asking all the time.
 func (k *checker) checkCost(user int) {
 	var (
@@ -87,7 +87,8 @@ func (k *checker) callsThatPull(user int) (n int) {
 	return n + len(shared)
 }
 
-// causes returns how many pulls the client may make unasked, revalidation aside.
+// causes returns how many pulls the client may make in the background, besides those
+// for revalidation.
 func (k *checker) causes(user int) (n int) {
 	const lateMessage = 3 // one at once, and two to make the subscription again
 	for _, s := range k.signs {

@@ -9,8 +9,8 @@ import (
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
-// coverage counts what the runs brought about, since checks that meet no trouble
-// prove nothing.
+// coverage counts what the runs brought about, since checks prove nothing in runs
+// where nothing went wrong.
 type coverage struct {
 	reads, staleReads, shed, lostUpdates, stepsBack, dropped, removed, wraps, requests, resent, redirects, refusals int
 	warmUsers, unconfirmed, lagAnswers, emptyAnswers                                                                int

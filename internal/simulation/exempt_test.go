@@ -16,8 +16,9 @@ import (
 const lateMessageTime = callTime + settle + callTime
 
 // unseen bounds all the exemptions: what happened at a database excuses a read only
-// until a sign of it reaches the client, and never for longer than Revalidate. A
-// sign binds the reads of later instants, since the client takes a moment to act.
+// until a sign of it reaches the client, and never for longer than Revalidate. A sign
+// counts only for the reads of later instants, since the client takes a moment to
+// act.
 func (k *checker) unseen(c *call, db string, what moment) bool {
 	return c.begin.time-what.time <= revalidate && !slices.ContainsFunc(k.signs, func(s sign) bool {
 		return s.asOf.after(what) && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user)

@@ -199,7 +199,8 @@ func (g *generator) messageFault() {
 	case 3:
 		f.Duplicate, f.Delay, s.node = true, g.delay(), g.database()
 	case 4:
-		// Only requests are refused: a forged answer would be a lie, not a fault.
+		// Only requests are refused: a refusal of a request that was carried out would be a
+		// false answer, not a fault.
 		f.Command, f.Answer = oneOf(g, userdbsim.Pull, userdbsim.Pull, userdbsim.Update), false
 		f.Result = oneOf(g, mc.ResultTooBusy, mc.ResultUnableToDeliver, mc.ResultUnableToComply, mc.ResultUserDataNotAvailable)
 		if g.chance(5) {

@@ -30,7 +30,7 @@ func refuseSpecialFile(path string) error {
 	return nil
 }
 
-// File is the sole right to replace the snapshot at a path. The snapshot itself
+// File is the exclusive right to replace the snapshot at a path. The snapshot itself
 // need not exist.
 type File struct {
 	path string
@@ -51,7 +51,7 @@ func Lock(path string) (*File, error) {
 	f := &File{path: path, lock: flock.New(path+".lock", flock.SetFlag(os.O_CREATE|os.O_RDWR))}
 	switch locked, err := f.lock.TryLock(); {
 	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK):
-		// On a file system without locks, an unguarded snapshot is better than none.
+		// On a file system without locks, a snapshot without a lock is better than none.
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("create its folder: %w", err)
 	case err != nil:
@@ -81,7 +81,7 @@ func (f *File) Unlock() { _ = f.lock.Unlock() }
 // which only its owner may read. Readers see the old file or the new one, never a
 // part of either. A failure leaves the old one as it was.
 func (f *File) Replace(fill func(io.Writer) error) (fs.FileInfo, error) {
-	// Beside the target, so that profiles never rest in a shared temporary folder.
+	// Beside the target, so that profiles are never written to a shared temporary folder.
 	temporary, err := os.CreateTemp(filepath.Dir(f.path), temporaryPrefix(f.path)+"*")
 	if err != nil {
 		return nil, err

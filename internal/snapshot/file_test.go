@@ -41,7 +41,7 @@ func TestMissingFileDiffersFromAFolder(t *testing.T) {
 	}
 }
 
-func TestOldFileStandsUntilTheNewOneIsWhole(t *testing.T) {
+func TestOldFileStaysUntilTheNewOneIsComplete(t *testing.T) {
 	path, full := scratch(t), errors.New("the disk is full")
 	f := lock(t, path)
 	replace(t, f, "old")
@@ -77,7 +77,7 @@ func TestLinkIsFollowedAndTheFileIsPrivate(t *testing.T) {
 	}
 }
 
-func TestLockOutlastsASaveButNotItsOwnFile(t *testing.T) {
+func TestLockSurvivesASaveButNotTheRemovalOfItsFile(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows does not remove an open file")
 	}

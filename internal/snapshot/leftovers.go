@@ -25,7 +25,7 @@ func removeLeftovers(path string) {
 
 // isVersion1Leftover recognises a temporary file of the release that wrote format
 // version 1: a dot, the snapshot's name, and digits. Such a name could also be the
-// operator's, or belong to a neighbour ("replica12" beside "replica1").
+// operator's, or belong to another client ("replica12" beside "replica1").
 func isVersion1Leftover(file, path string) bool {
 	name, prefix := filepath.Base(file), "."+filepath.Base(path)
 	if !isNumbered(name, prefix) {

@@ -54,8 +54,9 @@ func NewReader(from io.Reader) (*Reader, error) {
 	return r, nil
 }
 
-// isDamagedMagic tells a damaged snapshot from some other file. Most of the magic
-// is still there, or it is all zeros, as a file system may leave it after a crash.
+// isDamagedMagic tells a damaged snapshot from some other file. Most of the header's
+// signature is still there, or it is all zeros, as a file system may leave it after a
+// crash.
 func isDamagedMagic(start []byte) bool {
 	same, zeros := 0, 0
 	for i, b := range start {

@@ -157,7 +157,7 @@ func TestRecordThatCouldNotBeReadBackIsRefused(t *testing.T) {
 	}
 }
 
-func TestEveryTruncationIsCalledThat(t *testing.T) {
+func TestEveryTruncationIsReportedAsTruncated(t *testing.T) {
 	whole := encode(t, sample())
 	for n := range whole {
 		wantRefused(t, whole[:n], snapshot.ErrTruncated)

@@ -23,7 +23,7 @@ type CA struct {
 	root tls.Certificate
 }
 
-// New returns an authority that no other trusts.
+// New returns a new, independent authority.
 func New(tb testing.TB) *CA {
 	ca := &CA{tb: tb}
 	ca.root = ca.sign(&x509.Certificate{

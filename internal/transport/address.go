@@ -64,7 +64,7 @@ func parseEndpoint(s string) (endpoint, error) {
 	return endpoint{host, uint16(n)}, nil
 }
 
-// sharedPort returns the one port that the homes of an SCTP endpoint have.
+// sharedPort returns the one port that all the addresses of an SCTP endpoint have.
 func sharedPort(homes []endpoint) (uint16, error) {
 	for _, e := range homes[1:] {
 		if e.port != homes[0].port {

@@ -164,8 +164,8 @@ func (d *Dialer) connectTCP(ctx context.Context, remote []endpoint) (net.Conn, e
 	return nil, failures
 }
 
-// tryTCP gives one path its share of the time left, so that a silent address
-// cannot starve those after it.
+// tryTCP gives one path its share of the time left, so that an address that does not
+// answer leaves time for the later ones.
 func (d *Dialer) tryTCP(ctx context.Context, p tcpPath, pathsLeft int) (net.Conn, error) {
 	if deadline, ok := ctx.Deadline(); ok && pathsLeft > 1 {
 		var cancel context.CancelFunc

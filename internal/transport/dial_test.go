@@ -139,7 +139,7 @@ func TestImpossibleTargetsAreRefusedBeforeDialling(t *testing.T) {
 	}
 }
 
-func TestMissingKernelSupportNamesTheWayOut(t *testing.T) {
+func TestMissingKernelSupportSaysWhatToDo(t *testing.T) {
 	if sctptest.Available() {
 		t.Skip("this kernel has SCTP")
 	}

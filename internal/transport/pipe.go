@@ -172,7 +172,7 @@ func (c *pipeEnd) SetWriteDeadline(t time.Time) error {
 	return nil
 }
 
-// connError dresses an error as package net would.
+// connError wraps an error as package net would.
 func connError(op string, c net.Conn, err error) error {
 	if err == nil || err == io.EOF { //nolint:errorlint // readers must return io.EOF itself
 		return err

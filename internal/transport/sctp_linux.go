@@ -157,7 +157,8 @@ func connected(fd int) (bool, error) {
 }
 
 // established learns the addresses of both ends. An association that has ended
-// already has none, and its first Read says why; peer then stands in.
+// already has no addresses, so peer is used instead. Its first Read says why it
+// ended.
 func (s *sctpSocket) established(peer *sctp.SCTPAddr) *sctpConn {
 	c := &sctpConn{sctpSocket: s, remote: peer}
 	s.local = new(sctp.SCTPAddr)
@@ -232,7 +233,8 @@ func listenSCTP(homes []endpoint, o Options) (net.Listener, error) {
 	}
 	s, local := adopt(fd), sctpAddr(addrs, port)
 	err = s.control(func(fd int) (err error) {
-		// Associations that are still shutting down must not keep a restart from the port.
+		// A restarted process must be able to bind the port while old associations are
+		// still shutting down.
 		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
 			return err
 		}
@@ -270,7 +272,8 @@ func (l sctpListener) Accept() (net.Conn, error) {
 	if err := cmp.Or(waitErr, err); err != nil {
 		return nil, opError("accept", l.local, l.cause(err))
 	}
-	// Unlike TCP's, an accepted socket does not inherit the DSCP. The listener took it, so this one will.
+	// Unlike TCP's, an accepted socket does not inherit the DSCP. Setting it cannot fail
+	// here, since it succeeded on the listener.
 	_ = mark(fd, l.ipv6, l.dscp)
 	return adopt(fd).established(new(sctp.SCTPAddr)), nil
 }

@@ -26,7 +26,7 @@ func handshake(ctx context.Context, c net.Conn, config *tls.Config, host string)
 
 // tlsClient keeps the reason why a server refused our certificate. In TLS 1.3 that
 // alert comes after our side of the handshake has ended (RFC 8446 4.4.2.4), and
-// the first Write may meet the closed socket before any Read meets the alert.
+// the first Write may fail on the closed socket before any Read has seen the alert.
 type tlsClient struct {
 	*tls.Conn
 	wrote atomic.Bool

@@ -16,7 +16,7 @@ import (
 
 var secureDB = transport.Target{Network: "tcp", Host: dbHost, Port: 3868, Secure: true}
 
-// secureLink runs a handshake in memory, and returns what either end has against it.
+// secureLink runs a handshake in memory, and returns the error of each end.
 func secureLink(t *testing.T, ours, theirs *tls.Config) (client, server net.Conn, err error) {
 	t.Helper()
 	m, l := memoryListener(t)

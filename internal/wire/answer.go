@@ -9,7 +9,7 @@ import (
 // Fault is what is wrong with a message that could be framed.
 type Fault struct {
 	Result mc.Result // what RFC 6733 section 7.1 has a request answered with
-	Failed []AVP     // the culprit, if it is an AVP
+	Failed []AVP     // the faulty AVP, if the fault is in one
 	Reason string    // holds none of the peer's text
 }
 

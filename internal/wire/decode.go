@@ -98,8 +98,8 @@ func checkFrame(frame []byte) *Fault {
 	return nil
 }
 
-// check judges the header. A wrong P bit, or T on an answer, does no harm and
-// is let pass: common stacks send both.
+// check judges the header. A wrong P bit, or T on an answer, does no harm and is
+// accepted: common stacks send both.
 func (h *Header) check() *Fault {
 	switch def := h.Command.definition(); {
 	case h.Error && h.Request:

@@ -3,7 +3,7 @@
 //
 // One table of AVPs and one of grammars drive the encoder, the decoder and the
 // go-diameter dictionary. go-diameter serialises what we send. What we receive
-// is read by a walk of our own, because go-diameter's decoder has no limits and
+// is read by our own decoder, because go-diameter's decoder has no limits and
 // makes none of the checks of RFC 6733 section 7.
 package wire
 

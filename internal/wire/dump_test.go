@@ -8,7 +8,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 )
 
-func TestDumpShowsSoundAndBrokenAVPsSafely(t *testing.T) {
+func TestDumpShowsValidAndBrokenAVPsSafely(t *testing.T) {
 	got := wire.Dump(frame(hP|hE, pull, app,
 		str(281, 0, "a\x1b[2J\n\u202e\xff"), avp(297, fM, num(266, fM, 10415), num(298, fM, 5001)), num(268, fM, 5001),
 		avp(257, fM, []byte{0, 1, 10, 0, 0, 1}), str(702, fV|fM, strings.Repeat("x", 201)), vendorAVP(7, fV, 9, u32(1)),

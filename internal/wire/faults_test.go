@@ -109,7 +109,7 @@ func faultyMessages() []faulty {
 	}
 }
 
-func TestFaultsGetTheirResultAndCulprit(t *testing.T) {
+func TestFaultsGetTheirResultAndFailedAVP(t *testing.T) {
 	for _, c := range faultyMessages() {
 		t.Run(c.name, func(t *testing.T) {
 			m, f := decode(c.bytes)

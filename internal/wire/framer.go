@@ -20,7 +20,7 @@ const (
 const skippedHead = 16 << 10
 
 // SkippedError says that a message above [MaxMessageBytes] was read and thrown
-// away. The stream is still sound. See [Decoder.DecodeSkipped].
+// away. The stream can still be read. See [Decoder.DecodeSkipped].
 type SkippedError struct {
 	Length int
 	head   []byte
@@ -59,8 +59,8 @@ func frameLength(b []byte) (int, error) {
 	return n, nil
 }
 
-// Framer cuts a byte stream into messages. Its memory follows the bytes that
-// have arrived, not the length that a header claims.
+// Framer cuts a byte stream into messages. Its buffer grows with the bytes that have
+// arrived, not with the length that a header claims.
 type Framer struct {
 	r          io.Reader
 	buf        []byte

@@ -133,7 +133,7 @@ func TestClaimedLengthCostsNoMemory(t *testing.T) {
 	}
 }
 
-func TestFramerLetsGoOfALargeBuffer(t *testing.T) {
+func TestFramerFreesALargeBuffer(t *testing.T) {
 	large := sized(wire.MaxMessageBytes)
 	f := wire.NewFramer(bytes.NewReader(large))
 	held := retained(func() {

@@ -74,8 +74,8 @@ func FuzzFramer(f *testing.F) {
 	})
 }
 
-// FuzzDecode checks that any request can be answered soundly, that any sound
-// message survives an agent, and that any bytes can be shown on a terminal.
+// FuzzDecode checks that any request gets a valid answer, that any valid message
+// passes through an agent unchanged, and that any bytes can be shown on a terminal.
 func FuzzDecode(f *testing.F) {
 	addMessages(f)
 	f.Fuzz(func(t *testing.T, b []byte) {

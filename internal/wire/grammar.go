@@ -147,8 +147,8 @@ var (
 	// errorAnswer replaces a command's grammar when the E bit is set (RFC 6733 section 7.2).
 	errorAnswer = newGrammar([]rule{optional(sessionID), optional(drmp)}, origin, result, redirection, overload, answerTail)
 
-	// strangeRequest reads enough of an unknown command to answer it.
-	strangeRequest = newGrammar([]rule{optional(sessionID), optional(drmp)}, origin,
+	// unknownRequest reads enough of an unknown command to answer it.
+	unknownRequest = newGrammar([]rule{optional(sessionID), optional(drmp)}, origin,
 		[]rule{optional(destinationHost), optional(destinationRealm), optional(userIdentifier)}, requestTail)
 )
 
@@ -175,7 +175,7 @@ func (h *Header) grammar() *grammar {
 	case h.Request && def != nil:
 		return def.request
 	case h.Request:
-		return strangeRequest
+		return unknownRequest
 	case h.Error || def == nil:
 		return errorAnswer
 	default:

@@ -10,18 +10,18 @@ import (
 // IDs makes one node's Session-Ids and End-to-End ids. It is safe for concurrent use.
 type IDs struct {
 	host     string
-	nonce    string // tells apart two lives of a node that read the same time
+	nonce    string // tells apart two runs of a node that start in the same second
 	session  atomic.Uint64
 	endToEnd atomic.Uint32
 }
 
-// NewIDs returns the identifiers for one life of the node named host.
+// NewIDs returns the identifiers for one run of the node named host.
 func NewIDs(host string) *IDs {
 	ids := &IDs{host: host, nonce: strconv.FormatUint(rand.Uint64(), 36)}
 	ids.session.Store(uint64(time.Now().Unix()) << 32)
-	// RFC 6733 section 3 suggests the clock for the top 12 bits. That would crowd
-	// two lives that begin in one second into a million values, and a duplicate
-	// is given the old answer.
+	// RFC 6733 section 3 suggests the clock for the top 12 bits. Two runs that start in
+	// the same second would then share a million values. A request with a repeated id is
+	// taken for a duplicate, and gets the old answer.
 	ids.endToEnd.Store(rand.Uint32())
 	return ids
 }

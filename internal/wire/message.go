@@ -93,8 +93,8 @@ type Message struct {
 	// an agent to pass on.
 	Other []AVP
 
-	// IgnoredAVPs counts the top-level AVPs that were received with a fault which
-	// costs nothing: what is faulty has no M bit, and we can do without it.
+	// IgnoredAVPs counts the top-level AVPs that were received with a fault that is
+	// ignored: the faulty AVP has no M bit, and we can do without it.
 	IgnoredAVPs int
 }
 

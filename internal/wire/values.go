@@ -63,7 +63,7 @@ func (w *walk) shortText() string {
 	return w.text()
 }
 
-// prose reads text that is only for people, and mends it rather than refuse it.
+// prose reads text that is only for people. It repairs bad text, and does not refuse it.
 func (w *walk) prose() string {
 	return strings.ToValidUTF8(string(w.Data[:min(len(w.Data), maxTextBytes)]), "?")
 }
@@ -78,7 +78,7 @@ func (w *walk) experimentalResult() mc.Result {
 			code = g.uint32()
 		}
 	}
-	if vendor == 0 { // it would pass for the base result with the same code
+	if vendor == 0 { // it would be taken for the base result with the same code
 		w.fail(mc.ResultInvalidAVPValue, "names no vendor")
 		return 0
 	}
@@ -225,7 +225,7 @@ func (w *walk) load(m *Message) {
 	}
 }
 
-// failed does not judge the members: they are there because they are wrong.
+// failed does not check the members of Failed-AVP, which are there because they are faulty.
 func (w *walk) failed(m *Message) {
 	var e element
 	for rest := w.Data; len(rest) >= 8 && len(m.Failed) < maxFew; {
@@ -238,7 +238,7 @@ func (w *walk) failed(m *Message) {
 func (w *walk) proxyInfo(m *Message) {
 	before := w.d.faults
 	g := w.members()
-	g.strict = false // the members are the proxy's own business
+	g.strict = false // only the proxy needs to understand the members
 	g.skip()
 	if w.sized(maxProxyInfoBytes) && w.d.faults == before {
 		m.ProxyInfo = append(m.ProxyInfo, w.clone())

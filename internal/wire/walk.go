@@ -112,7 +112,7 @@ func (w *walk) members() walk {
 	return walk{d: w.d, grammar: groups[w.kind], rest: w.Data, depth: w.depth + 1, strict: w.strict && w.Mandatory, leeway: leeway}
 }
 
-// next moves to the next AVP that is sound, so that a number has the right size.
+// next moves to the next AVP that has no fault, so the caller may rely on a number's size.
 // One that the grammar has no place for is given the kind anyAVP. At the end,
 // next checks that nothing required was missing.
 func (w *walk) next() bool {
