@@ -34,8 +34,8 @@ func (o *options) at(share float64) time.Duration { return time.Duration(share *
 // onShift returns how many IDs are on shift when the run begins.
 func (o *options) onShift() int { return int(o.warm * float64(len(o.people.ids))) }
 
-// arrivals returns the scenario's calls in order of time. They depend on the
-// options alone, never on how earlier calls fared: that is what opens the loop.
+// arrivals returns the scenario's calls in order of time. They depend only on the
+// options, never on the outcome of earlier calls, so the load is open-loop.
 func (o *options) arrivals() iter.Seq[arrival] {
 	return func(yield func(arrival) bool) {
 		dice := rand.New(rand.NewPCG(o.seed, 0))

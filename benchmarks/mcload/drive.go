@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// driver makes each call at its intended time, however the earlier ones are faring.
+// driver makes each call at its intended time, whatever happens to the earlier ones.
 type driver struct {
 	*target
 	start    time.Time
@@ -57,7 +57,7 @@ func (d *driver) waitUntil(ctx context.Context, at time.Duration) bool {
 	if d.inMemory {
 		return pause(ctx, at-time.Since(d.start))
 	}
-	// Go's timers can be a millisecond late, which would dwarf a hit.
+	// Go's timers can be a millisecond late, which is far longer than a hit takes.
 	const last = 2 * time.Millisecond
 	if !pause(ctx, at-time.Since(d.start)-last) {
 		return false

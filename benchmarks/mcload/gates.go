@@ -12,7 +12,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// errGateFailed gives a whole run its own exit status.
+// errGateFailed gives a separate exit status to a run that was complete but failed a gate.
 var errGateFailed = errors.New("the run is not accepted")
 
 // measure is a figure that a gate can limit.
@@ -36,7 +36,7 @@ type gate struct {
 	Limit    float64     `json:"limit"` // a share for loss, and milliseconds for latency
 }
 
-// verdict is how a run fared at a gate.
+// verdict says whether a run passed a gate.
 type verdict struct {
 	gate
 	Calls  int64   `json:"calls"`
@@ -128,7 +128,8 @@ func choosePriorities(who string, offered []mc.Priority) ([]mc.Priority, error) 
 	return []mc.Priority{p}, nil
 }
 
-// judge fills in the verdicts. A gate that no call has reached proves nothing, and fails.
+// judge fills in the verdicts. A gate fails if no call of its priority was made,
+// since it then proves nothing.
 func (r *report) judge(gates []gate) {
 	for _, g := range gates {
 		v := verdict{gate: g}

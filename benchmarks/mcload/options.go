@@ -271,7 +271,8 @@ func plotFormat(name string) string {
 	return strings.ToLower(strings.TrimPrefix(filepath.Ext(name), "."))
 }
 
-// checkOutputs finds now what would otherwise lose a long run's figures.
+// checkOutputs checks the output files before the run, so that a long run's figures
+// are not lost.
 func (o *options) checkOutputs() error {
 	if o.plotFile != "" && !slices.Contains([]string{"png", "svg", "pdf"}, plotFormat(o.plotFile)) {
 		return fmt.Errorf("-plot is %q; name a .png, .svg or .pdf file", o.plotFile)

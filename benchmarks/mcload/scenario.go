@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// scenario is a story in streams of calls. Its times are shares of the run, and
+// scenario describes a run as streams of calls. Its times are shares of the run, and
 // its rates are multiples of -rate.
 type scenario struct {
 	name    string

@@ -50,7 +50,8 @@ func (s *simulator) String() string {
 	return fmt.Sprintf("a simulator that answers %g requests a second, in %v each", s.o.capacity, s.o.serviceTime)
 }
 
-// limit is left until the cache is warm, to keep the start short.
+// limit sets the simulator's capacity. It is called once the cache is warm, to keep
+// the start short.
 func (s *simulator) limit() error {
 	return s.SetCapacity(userdbsim.Capacity{PerSecond: s.o.capacity, ServiceTime: s.o.serviceTime, Queue: s.o.queue, Algorithm: s.o.algorithm})
 }

@@ -147,7 +147,7 @@ func (t *target) unsubscribeAll() error {
 }
 
 // forEach calls step for each number below count, a few at a time and at the
-// lowest priority. It tries again after a passing failure, until no step has ended
+// lowest priority. It tries again after a temporary failure, until no step has ended
 // for a while. It returns how many did not succeed, and one of their errors.
 func forEach(ctx context.Context, count int, step func(context.Context, int) error) (failed int, example error) {
 	ctx, cancel := context.WithCancel(mcclient.WithPriority(ctx, mc.DRMP(mc.PriorityLevels-1)))

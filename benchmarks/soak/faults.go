@@ -51,7 +51,8 @@ var faults = []fault{
 
 // injectFaults strikes until ctx ends. Each fault is undone by the time wg is done.
 func (w *world) injectFaults(ctx context.Context, wg *sync.WaitGroup) {
-	// Dealing from a deck brings every kind into a run of a hundred faults.
+	// The kinds are taken from a shuffled list, so that a run of a hundred faults has
+	// every kind.
 	var deck []fault
 	for _, f := range faults {
 		deck = append(deck, slices.Repeat([]fault{f}, f.weight)...)
@@ -108,8 +109,9 @@ func (s *strike) must(err error) {
 	}
 }
 
-// excuse lets the changes of the coming span go unseen: each for within at most,
-// and none for longer than after the span.
+// excuse allows the client to miss the changes that are made in the coming span. Each
+// must show no later than "within" after it was made, and no later than "after" past
+// the end of the span.
 func (s *strike) excuse(why cause, span, after, within time.Duration) {
 	now := s.now()
 	s.history.allow(excuse{cause: why, from: now, to: now + span, until: now + span + after, within: within})

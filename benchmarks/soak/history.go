@@ -20,7 +20,7 @@ const never = instant(math.MaxInt64 / 2)
 // to every bound. It covers a busy machine, and the timeout of our own update.
 const grace = 3 * time.Second
 
-// version is one spell in which a database had a profile. After a restore the
+// version is one period in which a database had a profile. After a restore the
 // same profile can have two.
 type version struct {
 	sum  uint64
@@ -103,7 +103,7 @@ func (h *history) allow(e excuse) {
 }
 
 // sign records a fault that the client must notice. It then pulls every user
-// again, which makes good the losses of the faults that are over.
+// again, which repairs whatever it missed during earlier faults.
 func (h *history) sign(now instant) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -140,7 +140,7 @@ func (h *history) judge(r read) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	list := h.versions[r.user]
-	// The latest spell is the easiest to defend.
+	// Judge the read by the latest such period, which is the most favourable to the client.
 	i := len(list) - 1
 	for i >= 0 && list[i].sum != sum {
 		i--
@@ -178,7 +178,8 @@ func (h *history) judge(r read) error {
 }
 
 // outlivedRestore reports whether v's notification may have arrived after a
-// restore that left no sign. Its number is then ahead, and it is taken for news.
+// restore that left no sign. Its number is then ahead, and the client takes it for a
+// new version.
 func (h *history) outlivedRestore(v version, now instant) bool {
 	return slices.ContainsFunc(h.excuses, func(e *excuse) bool {
 		return e.cause == restored && v.from <= e.to && e.from <= v.from+maxDelay && now <= e.until+maxDelay

@@ -188,7 +188,7 @@ func (w *world) failed(call string, u mc.User, err error) {
 			return
 		}
 	}
-	w.violate("%s of %v failed as no fault explains: %v", call, u, err)
+	w.violate("%s of %v failed in a way that no fault explains: %v", call, u, err)
 }
 
 func (w *world) violate(format string, args ...any) {

@@ -11,7 +11,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc/authorize"
 )
 
-// longestCall frees a call whose terminal has vanished.
+// longestCall is a call's time limit. It ends a call whose terminal has gone without a BYE.
 const longestCall = time.Hour
 
 // call is an INVITE dialog, from before it is authorised until it ends.

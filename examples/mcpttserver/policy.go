@@ -26,8 +26,8 @@ type verdict struct {
 
 var accepted = verdict{status: sip.StatusOK}
 
-// revokes reports whether v ends a call in progress. Only a definite no does:
-// nobody is cut off because the database is away or a document cannot be read.
+// revokes reports whether v ends a call in progress. Only a definite refusal does: no
+// call is ended because the database is unreachable or a document cannot be read.
 func (v verdict) revokes() bool {
 	return v.status == sip.StatusForbidden || v.status == sip.StatusNotFound
 }
@@ -44,13 +44,13 @@ func fromProfile(v authorize.Verdict) verdict {
 	return verdict{status: v.Status, why: fmt.Sprintf("%d %s", v.Warning, v.Why())}
 }
 
-// tryLater refuses one request. A 503 would not do: with Retry-After, it makes a
+// tryLater refuses one request. It must not be a 503: with Retry-After, it makes a
 // proxy send this server nothing for that time, emergencies included (RFC 3261 21.5.4).
 func tryLater(why string, err error) verdict {
 	return verdict{status: sip.StatusInternalServerError, why: why, err: err, retry: true}
 }
 
-// lookupFailed tells the database's no from the lack of an answer.
+// lookupFailed tells a refusal by the database from the lack of an answer.
 func lookupFailed(err error) verdict {
 	switch {
 	case errors.Is(err, mcclient.ErrUserUnknown), errors.Is(err, mcclient.ErrUnknownData):
@@ -115,7 +115,7 @@ func (s *server) admit(c *call) verdict {
 	callee := s.ask(mc.User{Service: mc.MCPTT, ID: c.To}, c.priority, func(doc *userprofile.Document) authorize.Verdict {
 		return authorize.Incoming(doc, c.Call)
 	})
-	// An emergency does not fail for want of the callee's profile.
+	// An emergency goes ahead even if the callee's profile cannot be read.
 	if callee.status == sip.StatusOK || c.Emergency && callee.retry {
 		return v
 	}

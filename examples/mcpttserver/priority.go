@@ -14,8 +14,8 @@ import (
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
-// priorityTable maps Resource-Priority values (RFC 4412) to DRMP levels. No
-// standard does: it is each operator's choice.
+// priorityTable maps Resource-Priority values (RFC 4412) to DRMP levels. No standard
+// gives this mapping: it is each operator's choice.
 type priorityTable mc.ResourcePriorities
 
 // set reads one row, such as "mcpttp.13=0".

@@ -104,8 +104,8 @@ func refuseDNS(context.Context, string, string) (net.Conn, error) {
 	return nil, errors.New("this server looks up no names")
 }
 
-// handle counts a handler as running, and keeps from it the requests that no
-// handler can serve.
+// handle counts a handler as running, and first refuses the requests that no handler
+// can serve.
 func (s *server) handle(handler sipgo.RequestHandler) sipgo.RequestHandler {
 	return func(req *sip.Request, tx sip.ServerTransaction) {
 		s.mu.Lock()
@@ -172,7 +172,8 @@ func (s *server) response(req *sip.Request, v verdict, headers ...sip.Header) *s
 		facts = append(facts, "error", v.err)
 	}
 	if v.retry {
-		// Spread out, so that those who were refused together do not return together.
+		// The times vary, so that callers who were refused together do not all retry
+		// together.
 		res.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(1+rand.IntN(5))))
 	}
 	for _, h := range headers {
@@ -188,7 +189,7 @@ func serviceID(uri sip.Uri) (string, error) {
 	return authorize.ID(uri.String())
 }
 
-// hold keeps a user's profile in memory, and their changes coming.
+// hold keeps a user's profile in memory, and keeps the subscription to its changes.
 func (s *server) hold(user mc.User, p mc.Priority) (*mcclient.Hold, error) {
 	ctx, cancel := lookupContext(s.ctx, p)
 	defer cancel()

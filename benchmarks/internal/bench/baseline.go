@@ -174,7 +174,7 @@ func (c *smClient) notified(conn diam.Conn, m *diam.Message) {
 	}
 }
 
-// barePulls is the limit that the socket and the responder set: it sends one
+// barePulls measures the limit that the socket and the responder set: it sends one
 // canned request n times, inFlight at a time, and only frames the answers.
 func barePulls(address string, n int) (time.Duration, error) {
 	conn, err := net.Dial("tcp", address)

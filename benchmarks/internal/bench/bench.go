@@ -53,7 +53,8 @@ type Figure struct {
 	Absolute    bool // not a ratio, even though there is a second side
 }
 
-// Side is one contender. Run measures it once, and returns a value for each figure.
+// Side is one of the implementations or settings that an experiment compares. Run
+// measures it once, and returns a value for each figure.
 type Side struct {
 	Name string
 	Run  func() ([]float64, error)
