@@ -217,7 +217,7 @@ func TestHealthRecoversFromARefusalThoughNoCallFollows(t *testing.T) {
 	})
 }
 
-func TestBadRealmKeepsNoCachedUserFromAnEmergency(t *testing.T) {
+func TestEmergencyGetsACachedUserDespiteABadRealm(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		r.current(alice)
 		r.db.Down()

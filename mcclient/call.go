@@ -16,8 +16,8 @@ type Trace struct {
 	User       mc.User
 	Priority   mc.Priority
 	Start, End time.Time
-	// Attempts are those of the requests that the call saw to their end. A shared
-	// pull may have begun before the call did.
+	// Attempts are those of the requests that ended while the call waited for them. A
+	// shared pull may have begun before the call did.
 	Attempts []Attempt
 	Err      error
 }

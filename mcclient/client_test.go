@@ -317,7 +317,7 @@ func TestCloseFailsPendingCallsAndSendsNoUnsubscribes(t *testing.T) {
 	})
 }
 
-func TestPreSelectedProfileIsOneStepAway(t *testing.T) {
+func TestViewGivesThePreSelectedProfile(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		for _, test := range []struct {
 			marked []bool

@@ -44,8 +44,8 @@ func (c *Client) priority(ctx context.Context, fallback mc.Priority) mc.Priority
 	return p
 }
 
-// askedRealm returns the realm that the caller chose for u, or "". A bad one is
-// no reason to withhold a cached user, whose database is known.
+// askedRealm returns the realm that the caller chose for u, or "". An invalid realm
+// does not fail the read of a cached user, whose database is known.
 func (c *Client) askedRealm(ctx context.Context, u mc.User) (string, error) {
 	realm, err := c.chosenRealm(ctx, u)
 	if err != nil && c.cache.Origin(u) != (cache.Origin{}) {

@@ -159,7 +159,7 @@ func printable(name string) string {
 	return name
 }
 
-// because is an error with its background.
+// because is an error, with a second error that explains it.
 type because struct{ err, background error }
 
 func (b because) Error() string   { return fmt.Sprintf("%v (%v)", b.err, b.background) }

@@ -24,8 +24,9 @@ func (e events) Notification(req *wire.Message, known bool) mc.Result {
 	return e.Notify(&n)
 }
 
-// Malformed doubts whoever a notification that we could not read may have been
-// about: the user that it names, or else all the users of its sender.
+// Malformed handles a notification that we could not read. It puts in doubt every
+// user whom it may have been about: the user that it names, or else all the users of
+// its sender.
 func (e events) Malformed(req *wire.Message) {
 	if user, err := req.User.Normalize(); err == nil {
 		e.DoubtUser(user, cache.DoubtNotification)

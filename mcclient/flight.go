@@ -45,7 +45,7 @@ func (c *Client) address(r *dispatch.Request, key mc.User, o cache.Origin) {
 	r.Binding = resolve.Binding{Host: o.Host, Realm: o.Realm, Peer: o.Peer}
 }
 
-// requests are used again, since one is most of the garbage that a miss makes.
+// requests are reused, since a Request is most of the memory that a miss allocates.
 var requests = sync.Pool{New: func() any { return new(dispatch.Request) }}
 
 // flight is one Data-Pull on its way.
@@ -57,7 +57,7 @@ type flight struct {
 	attempts []Attempt // kept only for a trace
 	omitted  omissions
 
-	mu      sync.Mutex        // keeps a late Promote from a request that is in new hands
+	mu      sync.Mutex        // keeps a late Promote from changing a request that has been reused
 	request *dispatch.Request // nil once done
 }
 

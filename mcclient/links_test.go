@@ -22,7 +22,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
-func TestLinkCutForAnHourResubscribesUnaidedAndIsLoggedOnce(t *testing.T) {
+func TestLinkCutForAnHourResubscribesByItselfAndIsLoggedOnce(t *testing.T) {
 	inTopology(t, func(n *topology) {
 		var log bytes.Buffer
 		db := n.database("db1", alice)
@@ -66,7 +66,7 @@ func TestLinkIdleForADayStillBringsNotifications(t *testing.T) {
 	})
 }
 
-func TestSilentPeerLosesItsUsersAtSuspectAndThenItsLink(t *testing.T) {
+func TestSilentPeerPutsItsUsersInDoubtAtSuspectAndIsThenClosed(t *testing.T) {
 	inTopology(t, func(n *topology) {
 		db1, db2 := n.database("db1", alice, bob), n.database("db2", alice, bob)
 		n.connect("db1 db2")

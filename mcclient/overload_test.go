@@ -321,7 +321,7 @@ func TestEmergencyPromotesAnUnsentPullPastTheQueue(t *testing.T) {
 	})
 }
 
-func TestEmergencyDoesNotShareTheFateOfAPullOnTheWire(t *testing.T) {
+func TestEmergencyDoesNotDependOnALowerPullThatWasAlreadySent(t *testing.T) {
 	withOverloadRig(t, func(t *testing.T, r *overloadRig) {
 		r.must(r.db.Inject(userdbsim.Fault{Times: 1, Delay: time.Second, Result: mc.ResultTooBusy}))
 		c, shared := r.client(mcclient.Config{}), r.fresh()

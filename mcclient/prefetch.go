@@ -68,9 +68,9 @@ func (c *Client) prefetch(ctx context.Context, u mc.User) Prefetched {
 	}
 }
 
-// pause waits for a random part of d, from an eighth to all of it: rivals that
-// retry after the same pause would only meet again. It reports false if ctx ends
-// or the client is closed first.
+// pause waits for a random part of d, from an eighth to all of it: callers that retry
+// after the same pause would only collide again. It reports false if ctx ends or the
+// client is closed first.
 func (c *Client) pause(ctx context.Context, d time.Duration) bool {
 	timer := time.NewTimer(d/8 + rand.N(d-d/8))
 	defer timer.Stop()

@@ -113,7 +113,7 @@ func (c *Client) All() iter.Seq[View] { return c.cache.All() }
 //
 // A slow watcher slows nothing else and costs bounded memory. Its changes to one
 // user are merged, so it may skip versions but always gets the last state. Hold
-// the users whose changes you must not miss: nothing is heard of an evicted one.
+// the users whose changes you must not miss: an evicted user's changes are not reported.
 func (c *Client) Watch(ctx context.Context) iter.Seq[Change] { return c.cache.Watch(ctx) }
 
 type readFunc func(*cache.Cache, context.Context, mc.User, cache.Ask) (View, error)

@@ -141,7 +141,7 @@ func TestRememberedRedirectThatFailsSendsTheCallBackToTheAgent(t *testing.T) {
 	})
 }
 
-func TestRedirectOutsideTheRealmNeedsLeave(t *testing.T) {
+func TestRedirectOutsideTheRealmMustBeAllowed(t *testing.T) {
 	const outsider = "db.example.net"
 	for name, allow := range map[string]func(*mcclient.Config){
 		"none":  nil,

@@ -142,7 +142,7 @@ func (s *saver) replace() (err error) {
 	}
 	switch _, err = s.load(); {
 	case errors.Is(err, snapshot.ErrNotSnapshot), errors.Is(err, snapshot.ErrNewer):
-		return err // it is sound, but somebody else's
+		return err // it is undamaged, but another client saves to it
 	case err != nil:
 		renamed, outcome := s.setAside(err)
 		if !renamed {

@@ -183,7 +183,7 @@ func TestAnswerThatCannotBeUsedFailsItsCallByName(t *testing.T) {
 	}
 }
 
-func TestPartialUpdateWhoseFailuresCannotAllBeToldHasAnUnknownOutcome(t *testing.T) {
+func TestPartialUpdateWithUnidentifiedFailuresHasAnUnknownOutcome(t *testing.T) {
 	named := func(id uint32) wire.ProfileData { return wire.Full(mc.Profile{DataID: id, Sequence: 2, XML: "<x/>"}) }
 	unnamed := named(2)
 	unnamed.HasDataID = false

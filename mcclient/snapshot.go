@@ -28,8 +28,8 @@ func (c *Client) WriteSnapshot(w io.Writer) error {
 // is reached.
 //
 // If the stream is damaged, the error says where. The users before that point passed
-// their checksums, and stay. The checksums do not find forgery, so read only from a
-// source that you trust.
+// their checksums, and stay. The checksums do not detect deliberate changes, so read
+// only from a source that you trust.
 func (c *Client) ReadSnapshot(r io.Reader) error {
 	err := ErrClosed
 	if !c.closed() {
@@ -71,7 +71,8 @@ func readUsers(from io.Reader, c *cache.Cache, cfg *Config) (users int, err erro
 			break
 		}
 		if key, err := record.User.Normalize(); err == nil && cfg.RealmFor != nil {
-			// Today's settings decide. Without an answer from them, a call chose the realm.
+			// The present settings decide. If they give no realm, the saved one was chosen by
+			// a call.
 			if realm := cfg.RealmFor(key); identity.Of(realm).Valid() {
 				record.Origin.AskedRealm = realm
 			}

@@ -19,7 +19,7 @@ type LinkState string
 const (
 	LinkDown       LinkState = "down"
 	LinkConnecting LinkState = "connecting"
-	LinkReopen     LinkState = "reopen" // connected again, and proving itself
+	LinkReopen     LinkState = "reopen" // connected again, and waiting for the watchdogs to be answered
 	LinkOpen       LinkState = "open"
 	LinkSuspect    LinkState = "suspect" // its watchdog is unanswered
 	LinkClosed     LinkState = "closed"
@@ -83,8 +83,8 @@ func (c *Client) WaitReady(ctx context.Context) error {
 
 // Health returns nil if the client can keep profiles current, for a readiness
 // probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
-// open; [ErrCannotBeRead] if a database's permissions list shuts this server out
-// of a cached user, or of a service's latest pull within a minute;
+// open; [ErrCannotBeRead] if a database's permissions list refuses this server a
+// cached user, or has refused a service's latest pull within the last minute;
 // [ErrMassRemoval]; [ErrOverBudget]; or [ErrClosed]. It does not touch the network.
 //
 // An unhealthy client still serves what it has, marked stale. So do not make this

@@ -34,7 +34,7 @@ const (
 )
 
 // stormLength is five minutes, but half a minute with -short, and with the race
-// detector, which makes each call ten times as dear.
+// detector, which makes each call ten times as slow.
 func stormLength() time.Duration {
 	info, ok := debug.ReadBuildInfo()
 	if testing.Short() || ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
@@ -80,7 +80,7 @@ type storm struct {
 
 func runStorm(t *testing.T, capacity userdbsim.Capacity, viaAgent bool) *storm {
 	t.Helper()
-	// Enough that no server runs out, were it to get twice its share.
+	// Enough that no server runs out, even if it gets twice its share.
 	users := int(capacity.PerSecond * (stormLength() + stormAftermath).Seconds() * 2 / stormClients)
 	rig := newOverloadRig(t, users, userdbsim.Config{Capacity: capacity})
 	if viaAgent {

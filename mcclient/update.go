@@ -22,8 +22,8 @@ var conflictRetry = backoff.Policy{First: 4 * time.Millisecond, Limit: time.Seco
 // Update is a Data Update (TS 29.283 6.2.2) of one user.
 type Update struct {
 	// Profiles are the new documents. The Sequence of each is that of the version
-	// it replaces, as it was read; the client works out the next. If the database
-	// has moved on, the update fails with [ErrOutOfSync]. A Sequence of 0 replaces
+	// it replaces, as it was read; the client works out the next. If the database has a
+	// newer version, the update fails with [ErrOutOfSync]. A Sequence of 0 replaces
 	// whatever version a pull then finds, unless ExactSequence is set.
 	//
 	// A profile that came without User-Data-Id has DataID 0. If the database does
@@ -98,7 +98,7 @@ func (c *Client) update(ctx context.Context, u mc.User, update Update, how namin
 }
 
 // Modify reads one profile from the database, gives it to edit, and stores the
-// document that edit returns. If another writer got there first it starts again,
+// document that edit returns. If another writer changed the profile first it starts again,
 // so edit may run several times: up to 100, or until ctx ends. An error from edit
 // is returned as it is, and an unchanged document is not written.
 func (c *Client) Modify(ctx context.Context, u mc.User, dataID uint32, edit func(mc.Profile) (string, error)) (mc.Profile, error) {

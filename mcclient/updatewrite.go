@@ -108,7 +108,7 @@ func (w *write) Done(o *dispatch.Outcome) {
 	case errors.Is(err, ErrOutcomeUnknown):
 		c.MayHaveStored(w.key, w.update.Profiles)
 	case errors.Is(err, ErrOutOfSync), errors.Is(err, ErrUserUnknown), errors.Is(err, ErrUnknownData), err.Result.Success():
-		c.DoubtUser(w.key, cache.DoubtUpdate) // what we have may be what misled the caller
+		c.DoubtUser(w.key, cache.DoubtUpdate) // the caller may have taken the wrong number from our cached version
 	}
 }
 

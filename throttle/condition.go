@@ -3,7 +3,7 @@ package throttle
 import "time"
 
 // restartGrace is how long after a report's end a lower sequence number is taken
-// for a late answer. After that it is a reporter that has begun again from 0.
+// for a late answer. After that, it means that the reporting node has begun again from 0.
 const restartGrace = 3 * time.Second
 
 // Under a rate, the share shed is averaged over so many requests, or over so long
@@ -66,7 +66,8 @@ func (c *condition) affects(now time.Time) bool { return now.Before(c.recovered)
 func (c *condition) allows(r request) bool {
 	switch {
 	case !c.inForce(r.at):
-		// Nobody is asking for a cut now, so no emergency need pay for caution.
+		// The report has ended, and the gradual recovery is only our own caution. So it
+		// sheds no emergency.
 		c.ease(r.at)
 		return r.emergency || c.loss.allows(r)
 	case c.report.stopsAll():

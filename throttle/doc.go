@@ -10,9 +10,10 @@
 //     priority upward.
 //   - Emergencies are shed only when they alone go on exceeding what the report
 //     allows (TS 29.283 A.1). A burst of them is sent, and lower priorities make
-//     up for it afterwards. A lone one passes anything short of a total stop.
-//   - Where several reports cover a request, the strictest decides: their cuts
-//     do not compound.
+//     up for it afterwards. A single emergency is always sent, unless a report stops
+//     all traffic.
+//   - Where several reports cover a request, the strictest decides: their cuts do not
+//     add up.
 //   - When a report ends, traffic returns gradually.
 //
 // Decisions come from counters, not from random numbers, so the same traffic is always

@@ -16,7 +16,7 @@ func underEachLimit(t *testing.T, story func(*sender)) {
 	t.Run("local", func(t *testing.T) { with(t, throttle.Config{LocalRate: 100}, nil, story) })
 }
 
-func TestLoneEmergencyPassesAnyCutShortOfAStop(t *testing.T) {
+func TestSingleEmergencyPassesUnlessAllTrafficIsStopped(t *testing.T) {
 	for _, r := range []throttle.Report{loss(1), loss(50), loss(99), limit(1)} {
 		under(t, r, func(s *sender) {
 			s.want("the first", s.offer(emergency, 1, 0), 1, 1)
@@ -44,7 +44,7 @@ func TestOrdinaryTrafficPaysForABurstOfEmergencies(t *testing.T) {
 	})
 }
 
-func TestEmergenciesPassAfterAnIdleSpell(t *testing.T) {
+func TestEmergenciesPassAfterAnIdlePeriod(t *testing.T) {
 	underEachLimit(t, func(s *sender) {
 		s.offer(emergency, 5000, time.Millisecond)
 		time.Sleep(time.Minute)

@@ -9,13 +9,14 @@ import (
 
 // The bounds of a shedder's accounts, in requests.
 const (
-	// chance is the most by which the lower levels may fall short of the cut
-	// before that is believed, and not put down to the order of arrival.
+	// chance allows for the random order of arrivals. The lower levels count as too few
+	// to meet the cut only once they fall short of it by more than this.
 	chance = 48
 	// slack is how far ahead of the cut a level below the boundary is still shed,
 	// so that it does not take turns with the boundary level.
 	slack = 24
-	// memory bounds what a burst can borrow, and so what others must repay.
+	// memory bounds the debt that a burst can cause, and so how many other requests are
+	// shed for it later.
 	memory = 256
 )
 
@@ -24,7 +25,7 @@ const (
 // level whose lower levels are too few to meet the cut alone: levels above it
 // pass, those below it are shed, and the boundary level makes up the difference.
 //
-// Emergencies answer only for a debt of their own: what would be left if every
+// Emergencies are shed only for a debt of their own: the debt that would be left if every
 // other request had been shed.
 type shedder struct {
 	cut           float64 // the share to shed, from 0 to 1
@@ -35,14 +36,14 @@ type shedder struct {
 	// shortfall is, for each level, by how much shedding all lower levels would
 	// have missed the cut.
 	shortfall [mc.PriorityLevels]float64
-	// outranked is, for each level, the count of requests until which it remembers
-	// that a higher one was shed.
+	// outranked says, for each level, that a request of a higher level was shed
+	// recently. That holds until the count of requests reaches this value.
 	outranked [mc.PriorityLevels]float64
 }
 
 func (s *shedder) setCut(cut float64) {
 	if cut < s.cut {
-		// The reporter has room again, and does not want old debts paid.
+		// The reporting node has more capacity again, so do not shed for the earlier cut.
 		s.debt = min(s.debt, 1)
 		s.emergencyDebt = min(s.emergencyDebt, 0)
 	}
@@ -67,10 +68,10 @@ func (s *shedder) allows(r request) bool {
 	}
 }
 
-// margin is the shortfall that chance could explain: three standard deviations
-// of a count whose share is the cut. It is small while a report is new, so that
-// the report bites at once. It also gives way to a debt that goes unpaid, as
-// happens when the lower levels are only just enough.
+// margin is the shortfall that random arrivals could explain: three standard deviations
+// of a count whose share is the cut. It is small while a report is new, so that the
+// report takes effect at once. It also shrinks while the debt stays high, as happens
+// when the lower levels are only just enough.
 func (s *shedder) margin() float64 {
 	return min(chance, 2+3*math.Sqrt(s.requests*s.cut*(1-s.cut)), max(0, 1.5*chance-s.debt))
 }

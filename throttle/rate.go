@@ -13,10 +13,11 @@ import (
 const (
 	// minBurst is the tolerance that RFC 8582 8.3.1 suggests.
 	minBurst = 5
-	// savings is what steady traffic may save beyond its burst, so that requests
-	// that bunch by chance are not shed while the rate is kept.
+	// savings is what steady traffic may save beyond its burst, so that requests which
+	// happen to arrive together are not shed while the mean rate is kept.
 	savings = chance
-	// silence is the unused allowance, between two requests, that forfeits savings.
+	// silence is a gap between two requests that is long enough for the rate to allow
+	// this many. Such a gap cancels the savings.
 	silence = 16
 	// overdraft is what a level may borrow from the levels below it.
 	overdraft = chance
@@ -29,7 +30,7 @@ const (
 	reserveGrowth = 0.125
 )
 
-// jitter is the unevenness in a fast sender's timing that costs it nothing.
+// jitter is how uneven a fast sender's timing may be without any request being shed.
 const jitter = 10 * time.Millisecond
 
 // pacer is the rate algorithm: one token bucket, with a threshold for each
@@ -84,7 +85,8 @@ func (p *pacer) advance(now time.Time) {
 func (p *pacer) allows(r request) bool {
 	p.advance(r.at)
 	tokens := p.bucket.TokensAt(r.at)
-	// A new report bites at once: three standard deviations of a Poisson count.
+	// The margin is three standard deviations of a Poisson count. It starts small, so
+	// that a new report takes effect at once.
 	margin := min(overdraft, minBurst+3*math.Sqrt(p.served))
 	if r.emergency {
 		tokens, margin = tokens+p.reserve, overdraft

@@ -113,7 +113,7 @@ func TestTrafficReturnsGradually(t *testing.T) {
 	}
 }
 
-func TestARateThatNoLongerBindsEndsWithoutACut(t *testing.T) {
+func TestARateAboveTheTrafficEndsWithoutShedding(t *testing.T) {
 	under(t, limit(10), func(s *sender) {
 		s.offer(ordinary, 1000, time.Millisecond)
 		s.offer(ordinary, 10, 250*time.Millisecond)
@@ -122,7 +122,7 @@ func TestARateThatNoLongerBindsEndsWithoutACut(t *testing.T) {
 	})
 }
 
-func TestAMilderReportForgivesWhatEmergenciesBorrowed(t *testing.T) {
+func TestAMilderReportCancelsTheDebtOfABurstOfEmergencies(t *testing.T) {
 	under(t, loss(99), func(s *sender) {
 		s.offer(emergency, 40, 0)
 		s.Observe(numbered(2, loss(90)))
