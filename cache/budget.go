@@ -3,6 +3,7 @@ package cache
 import (
 	"fmt"
 	"math/bits"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"sync/atomic"
@@ -18,9 +19,10 @@ const (
 	// probeKey is offered to ristretto, at no cost, to make it evict.
 	probeKey  = 0
 	maxProbes = 64
-	// missWeight is how many hits a miss counts as, so that the users of a new
-	// shift soon outweigh those of the old.
-	missWeight = 4
+	hitSample = 16 // ristretto hears of one read in this many
+	// returnWeight is what a miss counts for, in sampled hits, if the user was evicted
+	// lately. It lets the users of a new shift soon outweigh those of the old.
+	returnWeight = 4
 )
 
 // budget keeps the cache within MaxBytes. ristretto chooses which unheld users
@@ -36,6 +38,7 @@ type budget struct {
 	adviser *ristretto.Cache[uint64, struct{}]
 	dirty   []*entry // whose cost or holds ristretto has yet to hear of
 	evicted []uint64 // by ristretto's goroutine; read only after Wait
+	lately  []uint16 // part of the hash of each user who was evicted lately, until another takes the place
 	closing bool
 }
 
@@ -74,11 +77,32 @@ func (b *budget) touch(hash uint64, weight int) {
 	}
 }
 
-// missed tells ristretto of a miss, once it has anything to choose.
-func (b *budget) missed(hash uint64) {
-	if b.filling() {
-		b.touch(hash, missWeight)
+// sample tells ristretto of one read in hitSample. The caller holds a lock, as for touch.
+func (b *budget) sample(hash uint64) {
+	if rand.Uint32()%hitSample == 0 {
+		b.adviser.Get(hash)
 	}
+}
+
+// missed tells ristretto of a miss. A first miss counts as one hit does, so that
+// reading many users once pushes out nobody who is read all day.
+func (b *budget) missed(hash uint64) {
+	if b.lately == nil {
+		return // there has been nothing to choose yet
+	}
+	if place, mark := b.evictionMark(hash); *place == mark {
+		b.touch(hash, returnWeight)
+	} else {
+		b.sample(hash)
+	}
+}
+
+// evictionMark returns where a user's eviction is remembered, and by what.
+func (b *budget) evictionMark(hash uint64) (place *uint16, mark uint16) {
+	if b.lately == nil {
+		b.lately = make([]uint16, min(max(b.maxBytes>>12, batch), 1<<22)) // one for each 4 KiB user
+	}
+	return &b.lately[hash%uint64(len(b.lately))], uint16(hash>>48) | 1
 }
 
 // heapSize rounds n up much as the allocator does, to an eighth of a power of two.
@@ -254,6 +278,8 @@ func (ev event) evict(hashes []uint64) {
 				ev.budget.markDirty(e) // room has come free since it was chosen
 			default:
 				ev.stats.Evictions++
+				place, mark := ev.budget.evictionMark(hash)
+				*place = mark
 				ev.forget(e, Dropped)
 			}
 		}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"runtime"
-	"strings"
 	"testing"
 	"testing/synctest"
 
@@ -16,8 +15,11 @@ import (
 // userCost is a little more than what the cache charges for a 4 KiB user.
 const userCost = 4096 + 600
 
+// sized returns a profile that does not pack.
 func sized(seq uint32, bytes int) mc.Profile {
-	return mc.Profile{DataID: 1, Sequence: seq, XML: strings.Repeat("x", bytes)}
+	noise := make([]byte, bytes)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // it never fails
+	return mc.Profile{DataID: 1, Sequence: seq, XML: string(noise)}
 }
 
 func (r *rig) serve4KiB() {
@@ -192,6 +194,32 @@ func TestDocumentIsParsedOnceAndCharged(t *testing.T) {
 		view, _ = r.Peek(alice)
 		if again, _ := view.Document(1); again != doc {
 			r.t.Error("a change to another profile had this one parsed again")
+		}
+	})
+}
+
+func TestOneOffReadOfManyUsersLeavesTheRegularOnes(t *testing.T) {
+	const regulars, room, others = 800, 1100, 2200
+	run(t, cache.Config{MaxBytes: room * userCost}, func(r *rig) {
+		r.serve4KiB()
+		for range 50 {
+			for n := range regulars {
+				if r.read(n); n%100 == 0 {
+					synctest.Wait() // ristretto drops what it has no time to count
+				}
+			}
+		}
+		for n := range others {
+			r.read(regulars + n)
+		}
+		left := 0
+		for n := range regulars {
+			if _, ok := r.Peek(user(n)); ok {
+				left++
+			}
+		}
+		if t.Logf("%d of %d regular users are left", left, regulars); left < regulars*3/4 {
+			t.Fail()
 		}
 	})
 }

@@ -2,17 +2,13 @@ package cache
 
 import (
 	"hash/maphash"
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-const (
-	shardCount = 256
-	hitSample  = 16 // ristretto hears of one hit in this many
-)
+const shardCount = 256
 
 // index finds entries. Changing it, or an entry's visible state, takes both Cache.mu and
 // the shard's lock, so either is enough for reading.
@@ -133,9 +129,7 @@ func trusted[ID string | []byte](c *Cache, hash uint64, id ID) (v *version) {
 	}
 	if v != nil {
 		sh.hits.Add(1)
-		if rand.Uint32()%hitSample == 0 {
-			c.budget.touch(hash, 1)
-		}
+		c.budget.sample(hash)
 	}
 	sh.RUnlock()
 	return v

@@ -163,7 +163,7 @@ func (ev event) decideInDoubt(r *read, e *entry, canPull bool) decision {
 		ev.stats.StaleReads++
 	}
 	if r.waits == 0 {
-		ev.budget.touch(e.hash, 1)
+		ev.budget.sample(e.hash)
 	}
 	return next
 }
