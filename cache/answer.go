@@ -63,6 +63,7 @@ func (p *Pull) Done(o *Outcome) {
 	ev.removePull(p)
 	ev.commit()
 	close(p.done)
+	p.cache.helpPack()
 }
 
 // apply changes the user as the kind of the answer requires.
@@ -71,7 +72,7 @@ func (ev event) apply(p *Pull, a *answer) {
 	case answerOneOff, answerOneOffUnfresh, answerOvertaken, answerFailed:
 	case answerForHold:
 		e.since, e.notBefore = p.sentAt, 0
-		ev.publish(e, visibleState{version: ev.newVersion(e, draft{a.Profiles, a.Unnamed}), database: a.from, doubt: DoubtUnsubscribed}, 0)
+		ev.publish(e, visibleState{version: ev.newVersion(e, draft{profiles: a.Profiles, unnamed: a.Unnamed}), database: a.from, doubt: DoubtUnsubscribed}, 0)
 	case answerLagging:
 		ev.doubt(e, DoubtLagging)
 	case answerFresh, answerBeforeUpdate:
@@ -185,7 +186,7 @@ func (ev event) result(p *Pull, a *answer) View {
 	case p.loaded(a), a.kind == answerLagging:
 		return e.view(ev.now)
 	}
-	view := View{v: ev.newVersion(e, draft{a.Profiles, a.Unnamed})}
+	view := View{v: ev.newVersion(e, draft{profiles: a.Profiles, unnamed: a.Unnamed})}
 	if a.kind == answerOneOffUnfresh || a.kind == answerOvertaken {
 		view.doubt, view.age = DoubtAnswer, ev.now-p.sentAt
 	}

@@ -59,7 +59,7 @@ func (c *Cache) run() {
 		ev.alarm.at = next
 		ev.commit()
 
-		if c.balance() || next <= ev.now {
+		if packing := c.pack(); c.balance() || packing || next <= ev.now {
 			runtime.Gosched()
 			continue
 		}

@@ -31,7 +31,10 @@ const (
 // they say otherwise.
 type budget struct {
 	maxBytes, bytes, heldBytes int64
-	users                      int // that cost anything
+	sharedBytes                int64 // the part of bytes that is dictionaries and their encoders
+	users                      int   // that cost anything
+	encoders                   int
+	toPack                     packQueue
 
 	waiting *atomic.Int64 // bytes that wait for watchers
 	alarm   *alarm
@@ -114,7 +117,7 @@ func heapSize(n int) int64 {
 // cost returns the memory that v's profiles take.
 func (v *version) cost() (cost int64) {
 	for i := range v.profiles {
-		cost += profileCost + heapSize(len(v.profiles[i].XML))
+		cost += profileCost + heapSize(len(v.profiles[i].text.data))
 		if doc := v.profiles[i].parsed.Load(); doc != nil {
 			cost += doc.size.Load()
 		}
@@ -128,17 +131,21 @@ func (b *budget) limit() int64 { return b.maxBytes - min(b.waiting.Load(), b.max
 
 // charge brings e's cost up to date.
 func (b *budget) charge(e *entry) {
-	var cost int64
-	switch {
-	case e.version != nil:
-		cost = entryCost + heapSize(len(e.id)) + e.version.cost()
-	case e.aside != nil:
-		cost = entryCost + heapSize(len(e.id)) + e.aside.version.cost()
+	v := e.version
+	if v == nil && e.aside != nil {
+		v = e.aside.version
 	}
-	if cost == e.cost {
+	var cost int64
+	if v != nil {
+		cost = entryCost + heapSize(len(e.id)) + v.cost()
+	}
+	if v != e.charged {
+		b.versionChanged(e, v)
+	} else if cost == e.cost {
 		return
 	}
 	switch {
+	case cost == e.cost:
 	case e.cost == 0:
 		b.users++
 	case cost == 0:
@@ -148,8 +155,24 @@ func (b *budget) charge(e *entry) {
 	if e.holds > 0 {
 		b.heldBytes += cost - e.cost
 	}
+	if e.toPack {
+		b.addPackBytes(cost - e.cost)
+	}
 	e.cost = cost
 	b.markDirty(e)
+}
+
+// versionChanged takes in that e now keeps v in memory, which may be nil.
+func (b *budget) versionChanged(e *entry, v *version) {
+	for p := range v.all() {
+		b.share(p.text.dictionary, +1)
+	}
+	for p := range e.charged.all() {
+		b.share(p.text.dictionary, -1)
+	}
+	if e.charged = v; v.packable() {
+		b.queueForPacking(e)
+	}
 }
 
 // holdChanged takes in that e has got its first hold, or lost its last.
@@ -163,11 +186,11 @@ func (b *budget) holdChanged(e *entry) {
 }
 
 func (b *budget) markDirty(e *entry) {
-	if !e.dirty {
+	if !e.dirty && (e.offered || !e.toPack) { // a new user is offered once packed
 		e.dirty = true
 		b.dirty = append(b.dirty, e)
 	}
-	if b.batchDue() || b.bytes > b.limit() {
+	if b.batchDue() || b.packDue() || b.packQueueWasteful() || b.bytes > b.limit() {
 		b.alarm.ring()
 	}
 }
@@ -241,18 +264,21 @@ func (b *budget) chooseVictims(offers []offer, room int64) []uint64 {
 // takeOffers returns the next batch, and the room for unheld users; or no room,
 // if there is nothing worth doing yet.
 func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
-	if !b.batchDue() && b.bytes <= max(b.limit(), b.heldBytes) {
+	if !b.batchDue() && b.bytes <= max(b.limit(), b.heldBytes+b.sharedBytes) {
 		return nil, 0
 	}
 	n := min(len(b.dirty), batch)
 	for _, e := range b.dirty[:n] {
 		keep := e.cost > 0 && e.holds == 0
-		if keep {
+		switch e.dirty = false; {
+		case keep && e.toPack: // its cost is not known yet
+			continue
+		case keep:
 			offers = append(offers, offer{e.hash, e.cost})
-		} else if e.offered {
+		case e.offered:
 			offers = append(offers, offer{hash: e.hash})
 		}
-		e.dirty, e.offered = false, keep
+		e.offered = keep
 	}
 	clear(b.dirty[:n])
 	if n == len(b.dirty) {
@@ -262,7 +288,7 @@ func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
 	}
 	// Make room before asking for it.
 	slices.SortStableFunc(offers, func(a, b offer) int { return int(min(a.cost, 1) - min(b.cost, 1)) })
-	return offers, max(b.limit()-b.heldBytes, 1)
+	return offers, max(b.limit()-b.heldBytes-b.sharedBytes, 1)
 }
 
 // evict is rule 10: it sends nothing.
@@ -274,8 +300,8 @@ func (ev event) evict(hashes []uint64) {
 			}
 			switch e.offered = false; {
 			case e.cost == 0 || e.holds > 0:
-			case ev.budget.bytes <= ev.budget.limit():
-				ev.budget.markDirty(e) // room has come free since it was chosen
+			case ev.budget.bytes-ev.budget.toPack.bytes <= ev.budget.limit():
+				ev.budget.markDirty(e) // room has come free since it was chosen, or packing may free it
 			default:
 				ev.stats.Evictions++
 				place, mark := ev.budget.evictionMark(hash)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // The errors that the cache makes itself. Those of failed pulls pass through.
@@ -26,7 +27,8 @@ type Cache struct {
 	puller Puller
 	self   weak.Pointer[Cache] // for versions, which must not keep the cache alive
 	epoch  time.Time
-	index  index // has its own locks, which are all that a hit takes
+	index  index  // has its own locks, which are all that a hit takes
+	packer packer // has its own lock
 
 	// mu puts all other events in one order; see [event]. docs/architecture.md has
 	// the order of the locks.
@@ -76,6 +78,7 @@ func New(cfg Config, p Puller) (*Cache, error) {
 		alarm:               alarm{bell: make(chan struct{}, 1)},
 		lateMessages:        newTimeSlots(cfg.MaxBytes),
 		formerSubscriptions: newTimeSlots(cfg.MaxBytes),
+		packer:              packer{encoders: map[mc.Service]*encoder{}},
 		spellings:           spellings{},
 		unknown:             unknownUsers{ttl: cfg.UnknownTTL},
 		closing:             make(chan struct{}),
@@ -101,7 +104,7 @@ func (c *Cache) Close() {
 		ev.closed = true
 		ev.cutOffPulls()
 		ev.index.clear() // after which no hit can touch ristretto
-		ev.databases.byHost, ev.spellings, ev.budget.dirty = nil, nil, nil
+		ev.databases.byHost, ev.spellings, ev.budget.dirty, ev.budget.toPack.entries = nil, nil, nil, nil
 		ev.schedule, ev.unknown, ev.lostUpdates = schedule{}, unknownUsers{}, lostUpdates{}
 		close(ev.closing)
 	}

@@ -76,7 +76,7 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	case p.HasDataID:
 		a.kind = unfreshKind(p, &a, current)
 	default:
-		a.profiles = draft{append(room, o.Profiles...), o.Unnamed}
+		a.profiles = draft{profiles: append(room, o.Profiles...), unnamed: o.Unnamed}
 		a.steppedBack = a.profiles.stepsBackFrom(p.base)
 		var fits bool
 		a.profiles, fits = e.pulls.replay(a.profiles, p.sent, o, a.steppedBack || e.settling(ev.now))

@@ -65,4 +65,6 @@
 // came back. A hit reads only the index. Everything else is an event (event.go):
 // a read (read.go), the end of a pull (classify.go, then answer.go), a
 // notification (notify.go), or a batch of background work (background.go).
+// Past half its budget the cache packs the XML (pack.go), and only then evicts
+// (budget.go).
 package cache

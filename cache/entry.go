@@ -23,6 +23,7 @@ type entry struct {
 	resting  bool   // a database has answered the last pull in vain, so reads too wait for notBefore
 	dirty    bool   // in budget.dirty
 	offered  bool   // to ristretto
+	toPack   bool   // in budget.toPack, or being packed
 
 	hash    uint64
 	written string  // the ID as it was written when a pull last succeeded, which is what we send
@@ -41,9 +42,10 @@ type entry struct {
 	trustNode list.Node[entry] // among its database's trusted users, or those set aside
 	queueNode list.Node[entry]
 
-	timer int32 // position in schedule.timers, plus one
-	holds int32
-	cost  int64
+	timer   int32 // position in schedule.timers, plus one
+	holds   int32
+	cost    int64
+	charged *version // what cost is for: its version, or the one that is set aside
 }
 
 // target says where a user's requests go.

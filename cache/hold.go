@@ -41,7 +41,10 @@ func (c *Cache) Hold(ctx context.Context, u mc.User, ask Ask) (_ View, release f
 	// A hold is judged once the user's size is known. One that adds nothing, or is
 	// for an emergency, is never refused.
 	if err == nil && first && !c.cfg.emergency(ask.Priority) {
-		err = c.checkHeldBytes()
+		if err = c.checkHeldBytes(); err != nil {
+			c.packToFit()
+			err = c.checkHeldBytes()
+		}
 	}
 	if err != nil {
 		release()

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
@@ -66,32 +67,45 @@ type Record struct {
 // Export returns a record of every user that [Cache.All] gives, and of those
 // whose UnsubscribedTTL has passed.
 func (c *Cache) Export() iter.Seq[Record] {
-	return each(c, func(e *entry, now instant) (Record, bool) {
+	type found struct {
+		Record
+		version *version
+	}
+	all := each(c, func(e *entry, now instant) (found, bool) {
 		v, currentAt := e.version, now-e.view(now).age
 		if e.asideAs(Dropped) {
 			v, currentAt = e.aside.version, e.since
 		}
 		if v == nil {
-			return Record{}, false
+			return found{}, false
 		}
-		return Record{
+		return found{Record{
 			User:      mc.User{Service: e.service, ID: e.written},
-			Profiles:  v.list(nil),
 			Unnamed:   v.unnamed,
 			Origin:    *e.binding,
 			Removed:   e.doubt == DoubtRemoved,
 			CurrentAt: c.wall(currentAt),
-		}, true
+		}, v}, true
 	})
+	return func(yield func(Record) bool) {
+		for f := range all {
+			f.Profiles = slices.Collect(View{v: f.version}.Profiles()) // unpacked without the lock
+			if !yield(f.Record) {
+				return
+			}
+		}
+	}
 }
 
 // Import adds a user in doubt, with the record's age (rule 11). It does nothing
-// if the record has no profiles, or the cache already knows the user.
+// if the record has no profiles, or the cache already knows the user. It
+// leaves the cache full only if packing can free no more.
 func (c *Cache) Import(r Record) error {
 	key, err := r.User.Normalize()
 	if err != nil || len(r.Profiles) == 0 {
 		return err
 	}
+	defer c.packToFit()
 	ev := c.begin()
 	defer ev.commit()
 	if ev.closed {
@@ -103,7 +117,7 @@ func (c *Cache) Import(r Record) error {
 	e, db := ev.lookupOrCreate(key, r.User.ID), ev.databases.get(identity.Of(r.Origin.Host))
 	e.target, e.binding = toSettings, db.shareBinding(r.Origin)
 	e.since = ev.now - min(max(time.Since(r.CurrentAt), 0), never/2)
-	state := visibleState{version: ev.newVersion(e, draft{r.Profiles, r.Unnamed}), database: db, doubt: DoubtWarmStart}
+	state := visibleState{version: ev.newVersion(e, draft{profiles: r.Profiles, unnamed: r.Unnamed}), database: db, doubt: DoubtWarmStart}
 	if r.Removed {
 		state.doubt = DoubtRemoved
 	}

@@ -23,6 +23,7 @@ type Notification struct {
 // (TS 29.283 6.2.3.3). The change is visible by then. It does not keep n.Profiles.
 func (c *Cache) Notify(n *Notification) mc.Result {
 	key, badUser := n.User.Normalize()
+	defer c.helpPack()
 	ev := c.begin()
 	defer ev.commit()
 	if ev.closed {
@@ -129,7 +130,7 @@ func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verd
 // What is surely newer is applied even if the rest is not.
 func (ev event) advance(e *entry, n *Notification, by carrier) verdict {
 	var room [4]mc.Profile
-	d := draft{e.version.list(room[:0]), e.version.unnamed}
+	d := e.version.draft(room[:0])
 	worst, moved := repeat, false
 	for _, p := range n.Profiles {
 		var v verdict

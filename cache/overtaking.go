@@ -72,7 +72,7 @@ func (ps *pulls) replay(answer draft, sent tick, o *Outcome, settling bool) (_ d
 			fits = false
 			continue
 		}
-		next, verdict := draft{slices.Clone(answer.profiles), answer.unnamed}.advance(u.profile, u.unnamed)
+		next, verdict := draft{profiles: slices.Clone(answer.profiles), unnamed: answer.unnamed}.advance(u.profile, u.unnamed)
 		switch {
 		case verdict == unsure, verdict == ahead && (unordered || u.by == byAnswer):
 			fits = false

@@ -44,7 +44,7 @@ type Pull struct {
 	HasDataID bool
 	Priority  mc.Priority
 	Origin    Origin // Host is not set for a user who is not yet bound
-	Cached    string // the user's first document, if we have one: most answers repeat it
+	Cached    string // the user's first document, if we have it unpacked: most answers repeat it
 
 	cache  *Cache
 	entry  *entry
@@ -104,8 +104,8 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
 		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}
-	if e.version != nil {
-		p.Cached = e.version.profiles[0].XML
+	if e.version != nil && !e.version.profiles[0].text.packed() {
+		p.Cached = e.version.profiles[0].text.data
 	}
 	p.flight = ev.puller.Prepare(p)
 	ev.stats.Pulls++

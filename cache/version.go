@@ -2,6 +2,7 @@ package cache
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -16,7 +17,7 @@ import (
 const maxProfiles = 256
 
 // version is a user's profiles at one moment. It never changes, but for its
-// documents being parsed.
+// documents being parsed or packed.
 type version struct {
 	profiles []profile  // by User-Data-Id
 	sole     [1]profile // backs profiles for most users, and saves an allocation
@@ -26,8 +27,32 @@ type version struct {
 }
 
 type profile struct {
-	mc.Profile
-	parsed atomic.Pointer[parsed]
+	// document is parsed's, once there is one. It spares a verdict a trip to memory.
+	document atomic.Pointer[userprofile.Document]
+	parsed   atomic.Pointer[parsed]
+
+	dataID, sequence uint32
+
+	mu   sync.Mutex
+	text text // changing it takes both Cache.mu and mu, so either is enough for reading
+}
+
+func (p *profile) setText(t text) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.text = t
+}
+
+// unpack returns p as the database sent it. It does not need Cache.mu.
+func (p *profile) unpack() mc.Profile {
+	p.mu.Lock()
+	t := p.text
+	p.mu.Unlock()
+	return mc.Profile{DataID: p.dataID, Sequence: p.sequence, XML: t.xml()}
+}
+
+func (p *profile) is(q mc.Profile) bool {
+	return p.dataID == q.DataID && p.sequence == q.Sequence && p.text.is(q.XML)
 }
 
 // parsed is shared by all the versions that have the same document.
@@ -47,10 +72,8 @@ func (ev event) newVersion(e *entry, d draft) *version {
 		profiles = slices.Clone(profiles)
 		slices.SortStableFunc(profiles, byID)
 	}
-	var buf [4]mc.Profile
 	old := e.version
-	if old != nil && (unnamed || !old.unnamed) &&
-		slices.Equal(old.list(buf[:0]), profiles) {
+	if old != nil && (unnamed || !old.unnamed) && d.repeats(old, profiles) {
 		return old
 	}
 	v := &version{cache: ev.self, user: e.key(), unnamed: unnamed}
@@ -59,45 +82,54 @@ func (ev event) newVersion(e *entry, d draft) *version {
 	}
 	for i, p := range profiles {
 		v.unnamed = v.unnamed || i > 0 && profiles[i-1].DataID == p.DataID
-		if was := old.find(p.DataID); was != nil && was.XML == p.XML {
-			p.XML = was.XML
-			v.profiles[i].parsed.Store(was.parsed.Load())
+		next := &v.profiles[i]
+		next.dataID, next.sequence, next.text = p.DataID, p.Sequence, text{data: p.XML}
+		if was := old.find(p.DataID); was != nil && (d.keeps(p) || was.text.is(p.XML)) {
+			next.text = was.text
+			next.parsed.Store(was.parsed.Load())
 		}
-		v.profiles[i].Profile = p
 	}
 	return v
 }
 
-func (v *version) find(dataID uint32) *profile {
-	if v != nil {
-		for i := range v.profiles {
-			if v.profiles[i].DataID == dataID {
-				return &v.profiles[i]
+// all returns the profiles. A nil version has none.
+func (v *version) all() iter.Seq[*profile] {
+	return func(yield func(*profile) bool) {
+		for i := 0; v != nil && i < len(v.profiles); i++ {
+			if !yield(&v.profiles[i]) {
+				return
 			}
+		}
+	}
+}
+
+func (v *version) first(match func(*profile) bool) *profile {
+	for p := range v.all() {
+		if match(p) {
+			return p
 		}
 	}
 	return nil
 }
 
+func (v *version) find(dataID uint32) *profile {
+	return v.first(func(p *profile) bool { return p.dataID == dataID })
+}
+
 func (v *version) unnumbered() bool {
-	for i := range v.profiles {
-		if v.profiles[i].Sequence == 0 {
-			return true
-		}
-	}
-	return false
+	return v.first(func(p *profile) bool { return p.sequence == 0 }) != nil
+}
+
+func (v *version) packable() bool {
+	return v.first(func(p *profile) bool { return !p.text.packed() && len(p.text.data) >= minPackBytes }) != nil
+}
+
+func (v *version) has(q mc.Profile) bool {
+	return v.first(func(p *profile) bool { return p.is(q) }) != nil
 }
 
 func (v *version) hasAll(profiles []mc.Profile) bool {
-	have := v.list(nil)
-	return !slices.ContainsFunc(profiles, func(p mc.Profile) bool { return !slices.Contains(have, p) })
-}
-
-func (v *version) list(dst []mc.Profile) []mc.Profile {
-	for i := range v.profiles {
-		dst = append(dst, v.profiles[i].Profile)
-	}
-	return dst
+	return !slices.ContainsFunc(profiles, func(p mc.Profile) bool { return !v.has(p) })
 }
 
 // A verdict says how a profile that has arrived fits what we have (rules 4 and 5).
@@ -113,6 +145,31 @@ const (
 type draft struct {
 	profiles []mc.Profile
 	unnamed  bool
+	base     *version // if set, a profile without XML stands for the one that base has
+}
+
+// draft returns a draft that starts as v. It unpacks nothing.
+func (v *version) draft(room []mc.Profile) draft {
+	for p := range v.all() {
+		room = append(room, mc.Profile{DataID: p.dataID, Sequence: p.sequence})
+	}
+	return draft{room, v.unnamed, v}
+}
+
+// keeps reports whether p, one of d's profiles, stands for that of d's base.
+func (d draft) keeps(p mc.Profile) bool { return d.base != nil && p.XML == "" }
+
+// repeats reports whether d's profiles, given in order, are just those of v.
+func (d draft) repeats(v *version, sorted []mc.Profile) bool {
+	if len(sorted) != len(v.profiles) {
+		return false
+	}
+	for i, p := range sorted {
+		if !d.keeps(p) && !v.profiles[i].is(p) {
+			return false
+		}
+	}
+	return true
 }
 
 // advance returns d with p applied, if p is surely newer than what d has.
@@ -127,7 +184,7 @@ func (d draft) advance(p mc.Profile, unnamed bool) (draft, verdict) {
 		return d, unsure
 	}
 	switch {
-	case at >= 0 && d.profiles[at] == p:
+	case at >= 0 && (d.profiles[at] == p || d.keeps(d.profiles[at]) && d.base.has(p)):
 		return d, repeat
 	case at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):
 		d.profiles[at] = p
@@ -147,11 +204,10 @@ func (d draft) stepsBackFrom(v *version) bool {
 	}
 	if d.unnamed || v.unnamed {
 		return len(d.profiles) < len(v.profiles) ||
-			len(d.profiles) == 1 && older(d.profiles[0], v.profiles[0].Profile)
+			len(d.profiles) == 1 && older(d.profiles[0], &v.profiles[0])
 	}
-	for i := range v.profiles {
-		was := v.profiles[i].Profile
-		at := slices.IndexFunc(d.profiles, func(p mc.Profile) bool { return p.DataID == was.DataID })
+	for was := range v.all() {
+		at := slices.IndexFunc(d.profiles, func(p mc.Profile) bool { return p.DataID == was.dataID })
 		if at < 0 || older(d.profiles[at], was) {
 			return true
 		}
@@ -159,20 +215,27 @@ func (d draft) stepsBackFrom(v *version) bool {
 	return false
 }
 
-func older(p, was mc.Profile) bool {
+func older(p mc.Profile, was *profile) bool {
 	switch {
-	case p.Sequence == 0 || was.Sequence == 0:
+	case p.Sequence == 0 || was.sequence == 0:
 		return false
-	case p.Sequence == was.Sequence:
-		return p.XML != was.XML
-	case p.Sequence > mc.MaxSequence || was.Sequence > mc.MaxSequence:
-		return p.Sequence < was.Sequence
+	case p.Sequence == was.sequence:
+		return !was.text.is(p.XML)
+	case p.Sequence > mc.MaxSequence || was.sequence > mc.MaxSequence:
+		return p.Sequence < was.sequence
 	}
-	return !mc.SequenceAhead(p.Sequence, was.Sequence)
+	return !mc.SequenceAhead(p.Sequence, was.sequence)
 }
 
-// document parses p on first use, and charges the result to the budget.
 func (v *version) document(p *profile) (*userprofile.Document, error) {
+	if doc := p.document.Load(); doc != nil {
+		return doc, nil
+	}
+	return v.parse(p)
+}
+
+// parse parses p on first use, and charges the result to the budget.
+func (v *version) parse(p *profile) (*userprofile.Document, error) {
 	doc := p.parsed.Load()
 	if doc == nil {
 		p.parsed.CompareAndSwap(nil, new(parsed))
@@ -180,7 +243,7 @@ func (v *version) document(p *profile) (*userprofile.Document, error) {
 	}
 	doc.once.Do(func() {
 		problems := 1 // for a document that cannot be read at all
-		if doc.doc, doc.err = userprofile.Read(v.user, p.XML); doc.err == nil {
+		if doc.doc, doc.err = userprofile.Read(v.user, p.unpack().XML); doc.err == nil {
 			problems = len(doc.doc.Problems())
 			doc.size.Store(int64(doc.doc.Size()))
 		}
@@ -188,6 +251,9 @@ func (v *version) document(p *profile) (*userprofile.Document, error) {
 			c.parsed(v.user, problems)
 		}
 	})
+	if doc.err == nil {
+		p.document.Store(doc.doc)
+	}
 	return doc.doc, doc.err
 }
 

@@ -50,10 +50,11 @@ func (v View) Len() int {
 	return len(v.v.profiles)
 }
 
-// Profile returns the profile with the given User-Data-Id.
+// Profile returns the profile with the given User-Data-Id, with the database's
+// exact bytes. If the cache has packed them, each call unpacks a copy.
 func (v View) Profile(dataID uint32) (mc.Profile, bool) {
 	if p := v.v.find(dataID); p != nil {
-		return p.Profile, true
+		return p.unpack(), true
 	}
 	return mc.Profile{}, false
 }
@@ -62,7 +63,7 @@ func (v View) Profile(dataID uint32) (mc.Profile, bool) {
 func (v View) Profiles() iter.Seq[mc.Profile] {
 	return func(yield func(mc.Profile) bool) {
 		for i := range v.Len() {
-			if !yield(v.v.profiles[i].Profile) {
+			if !yield(v.v.profiles[i].unpack()) {
 				return
 			}
 		}
@@ -115,8 +116,8 @@ func (v View) String() string {
 		return "no profiles"
 	}
 	text := []byte(v.User().String())
-	for p := range v.Profiles() {
-		text = fmt.Appendf(text, ", profile %d version %d", p.DataID, p.Sequence)
+	for p := range v.v.all() {
+		text = fmt.Appendf(text, ", profile %d version %d", p.dataID, p.sequence)
 	}
 	if v.Stale() {
 		text = fmt.Appendf(text, ", stale for %v (%v)", v.age.Round(time.Millisecond), v.doubt)

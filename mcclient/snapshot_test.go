@@ -2,6 +2,7 @@ package mcclient_test
 
 import (
 	"bytes"
+	"crypto/rand"
 	"fmt"
 	"io"
 	"os"
@@ -17,6 +18,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/snapshot"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
 func asHost(host string) func(*mcclient.Config) {
@@ -46,10 +48,12 @@ func (r *rig) wantSaved(path string, users int) {
 	}
 }
 
-// writeMembers writes a snapshot of many users, each with a profile of 8 KiB.
+// writeMembers writes a snapshot of many users, each with a profile of 8 KiB that does not pack.
 func writeMembers(t *testing.T, to io.Writer, users int) {
 	t.Helper()
-	w, profiles := snapshot.NewWriter(to), []mc.Profile{{DataID: 1, Sequence: 1, XML: strings.Repeat("x", 8<<10)}}
+	noise := make([]byte, 8<<10)
+	_, _ = rand.Read(noise) // it never fails
+	w, profiles := snapshot.NewWriter(to), []mc.Profile{{DataID: 1, Sequence: 1, XML: string(noise)}}
 	for i := range users {
 		user := mc.User{Service: mc.MCPTT, ID: fmt.Sprintf("sip:member%d@example.org", i)}
 		wantError(t, w.Write(cache.Record{User: user, Profiles: profiles, CurrentAt: time.Now()}), nil)
@@ -127,6 +131,27 @@ func TestStuckHandOverHoldsUpNoCallAndIsNotWholeAfterClose(t *testing.T) {
 		wantError(r, r.connect().ReadSnapshot(from), snapshot.ErrTruncated)
 		wantError(r, <-written, mcclient.ErrClosed)
 		wantError(r, r.client.ReadSnapshot(&members), mcclient.ErrClosed)
+	})
+}
+
+func TestSnapshotThatFitsOnlyPackedIsReadWhole(t *testing.T) {
+	const users, budget = 1000, 2 << 20
+	var stream bytes.Buffer
+	w := snapshot.NewWriter(&stream)
+	for n := range uint32(users) {
+		m := profilegen.Fleet(n)
+		wantError(t, w.Write(cache.Record{User: m.User, Profiles: []mc.Profile{{DataID: 1, XML: m.XML}}, CurrentAt: time.Now()}), nil)
+	}
+	wantError(t, w.Finish(), nil)
+
+	inMemory(t, func(r *rig) {
+		r.db.Down()
+		c := r.connect(func(c *mcclient.Config) { c.MaxBytes = budget })
+		wantError(r, c.ReadSnapshot(&stream), nil)
+		synctest.Wait()
+		if n := c.Stats().Cache.Users; n != users {
+			r.Errorf("%d of %d users are cached", n, users)
+		}
 	})
 }
 

@@ -151,7 +151,7 @@ func (j *journal) note(f func(now moment)) {
 func (j *journal) newDocument(o document) (xml string) {
 	j.note(func(moment) {
 		v := version(len(j.documents))
-		xml = fmt.Sprintf("<v%d/>", v)
+		xml = fmt.Sprintf("<v%d/>%256s", v, "") // long enough to be packed under a small MaxBytes
 		j.versions[xml], j.documents = v, append(j.documents, o)
 	})
 	return xml

@@ -35,6 +35,7 @@ var mutants = []struct{ name, file, old, new string }{
 	{"8 an answer without a number does not settle", "latemessage.go", "e, before := p.entry,", "if p != nil { return false }; e, before := p.entry,"},
 	{"10 any host removes a user", "classify.go", "&& ev.mayRemove(p, a):", ":"},
 	{"11 a hint is a binding", "inspect.go", "e.target, e.binding = toSettings,", "e.target, e.binding = toBinding,"},
+	{"packed documents are all alike", "text.go", "return t.data[:len(f)] == string(f[:])", "return len(f) > 0"},
 	{"every notification is doubted", "notify.go", "return ev.advance(e, n, by)", "return unsure"},
 	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }
