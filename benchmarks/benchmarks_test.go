@@ -13,14 +13,18 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func BenchmarkHit(b *testing.B)       { run(b, bench.Hit) }
-func BenchmarkMiss(b *testing.B)      { run(b, bench.Miss) }
-func BenchmarkNotify(b *testing.B)    { run(b, bench.Notify) }
-func BenchmarkHeap(b *testing.B)      { run(b, bench.Heap) }
-func BenchmarkChurn(b *testing.B)     { run(b, bench.Churn) }
-func BenchmarkEmergency(b *testing.B) { run(b, bench.Emergency) }
-func BenchmarkScale(b *testing.B)     { run(b, bench.Scale) }
-func BenchmarkSimulator(b *testing.B) { run(b, bench.Simulator) }
+func BenchmarkFirstVerdict(b *testing.B) { run(b, bench.FirstVerdict) }
+func BenchmarkVerdict(b *testing.B)      { run(b, bench.Verdict) }
+func BenchmarkFleetMemory(b *testing.B)  { run(b, bench.FleetMemory) }
+func BenchmarkRegulars(b *testing.B)     { run(b, bench.Regulars) }
+func BenchmarkHit(b *testing.B)          { run(b, bench.Hit) }
+func BenchmarkMiss(b *testing.B)         { run(b, bench.Miss) }
+func BenchmarkNotify(b *testing.B)       { run(b, bench.Notify) }
+func BenchmarkHeap(b *testing.B)         { run(b, bench.Heap) }
+func BenchmarkChurn(b *testing.B)        { run(b, bench.Churn) }
+func BenchmarkEmergency(b *testing.B)    { run(b, bench.Emergency) }
+func BenchmarkScale(b *testing.B)        { run(b, bench.Scale) }
+func BenchmarkSimulator(b *testing.B)    { run(b, bench.Simulator) }
 
 // run reports each side of an experiment as a sub-benchmark, so that
 // "benchstat -col /side" compares them. With -short the runs are tiny.
@@ -37,7 +41,7 @@ func run(b *testing.B, e bench.Experiment) {
 	}
 	defer stop()
 	for _, side := range sides {
-		b.Run("side="+strings.ReplaceAll(side.Name, " ", "-"), func(b *testing.B) {
+		b.Run("side="+strings.NewReplacer(" ", "-", "/", "-").Replace(side.Name), func(b *testing.B) {
 			sums := make([]float64, len(e.Figures))
 			for b.Loop() {
 				sample, err := side.Run()

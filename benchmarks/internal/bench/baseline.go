@@ -113,11 +113,19 @@ func addOrigin(m *diam.Message) {
 }
 
 func (c *smClient) get(u mc.User) error {
+	p, err := c.profile(u)
+	if err == nil && len(p.XML) != profileBytes {
+		err = fmt.Errorf("%v came with %d bytes", u, len(p.XML))
+	}
+	return err
+}
+
+func (c *smClient) profile(u mc.User) (mc.Profile, error) {
 	c.mu.RLock()
-	_, cached := c.profiles[u.ID]
+	p, cached := c.profiles[u.ID]
 	c.mu.RUnlock()
 	if cached {
-		return nil
+		return p, nil
 	}
 
 	id := c.ids.Add(1)
@@ -134,17 +142,17 @@ func (c *smClient) get(u mc.User) error {
 	c.pending[id] = done
 	c.pendingMu.Unlock()
 	if _, err := m.WriteTo(c.conn); err != nil {
-		return err
+		return p, err
 	}
 	ans := <-done
-	p := profileIn(ans)
-	if result := find[datatype.Unsigned32](ans.AVP, avp.ResultCode); result != diam.Success || len(p.XML) != profileBytes {
-		return fmt.Errorf("%v came with result %d and %d bytes", u, result, len(p.XML))
+	p = profileIn(ans)
+	if result := find[datatype.Unsigned32](ans.AVP, avp.ResultCode); result != diam.Success {
+		return p, fmt.Errorf("%v came with result %d", u, result)
 	}
 	c.mu.Lock()
 	c.profiles[u.ID] = p
 	c.mu.Unlock()
-	return nil
+	return p, nil
 }
 
 func (c *smClient) answered(_ diam.Conn, m *diam.Message) {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
@@ -62,7 +63,7 @@ type Side struct {
 
 // All returns the experiments in the order of the table.
 func All() []Experiment {
-	return []Experiment{Hit, Miss, Notify, Heap, Churn, Emergency, Scale, Simulator}
+	return []Experiment{FirstVerdict, Hit, Verdict, Miss, Notify, FleetMemory, Heap, Churn, Regulars, Emergency, Scale, Simulator}
 }
 
 // Start sets the experiment up. Call stop when done with its sides.
@@ -104,6 +105,15 @@ func nearlyFull(users int) mcclient.Config {
 	return mcclient.Config{MaxBytes: int64(users) * (profileBytes + 1<<10)}
 }
 
+// noise returns a document that does not pack, so that users take as much memory as it has.
+func noise() string {
+	random, text := rand.New(rand.NewPCG(1, 2)), make([]byte, profileBytes)
+	for i := range text {
+		text[i] = byte('A' + random.IntN(26))
+	}
+	return string(text)
+}
+
 func document() string { return profilegen.Profile(user(0), profilegen.Options{Bytes: profileBytes}) }
 
 // connect returns a client with an open TCP link to the given address.
@@ -129,7 +139,7 @@ func newClient(address string, cfg mcclient.Config) (*mcclient.Client, error) {
 
 // each calls get for every user, with inFlight calls at a time, and returns how
 // long that took.
-func each(users []mc.User, get func(mc.User) error) (time.Duration, error) {
+func each[T any](users []T, get func(T) error) (time.Duration, error) {
 	var next atomic.Int64
 	var callers errgroup.Group
 	start := time.Now()

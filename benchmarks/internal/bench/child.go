@@ -8,25 +8,34 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"strconv"
 	"strings"
 
 	"github.com/mcxprofile/mcxprofile/resolve"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
+	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
 )
 
-// childRole tells a copy of this program to be a server: the canned responder if
-// it is "0", and otherwise the simulator with that many users.
+// childRole tells a copy of this program to be a server. It holds the kind of
+// server and its number of users.
 const childRole = "MCX_BENCH_CHILD"
 
-// startChild runs a server in another process, and returns its address.
-func startChild(simulatedUsers int, c *cleanup) (string, error) {
+type server int
+
+const (
+	cannedServer    server = iota // the responder, with one profile for every user
+	noiseServer                   // likewise, with one that does not pack
+	fleetServer                   // the responder, with the fleet's profiles
+	simulatorServer               // userdbsim
+)
+
+// startServer runs a server in another process, and returns its address.
+func startServer(kind server, users int, c *cleanup) (string, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return "", err
 	}
 	cmd := exec.Command(self)
-	cmd.Env, cmd.Stderr = append(os.Environ(), childRole+"="+strconv.Itoa(simulatedUsers)), os.Stderr
+	cmd.Env, cmd.Stderr = append(os.Environ(), fmt.Sprintf("%s=%d %d", childRole, kind, users)), os.Stderr
 	stdin, err := cmd.StdinPipe()
 	if err != nil {
 		return "", err
@@ -46,16 +55,17 @@ func startChild(simulatedUsers int, c *cleanup) (string, error) {
 	return strings.TrimSpace(address), err
 }
 
-func startResponder(c *cleanup) (string, error) { return startChild(0, c) }
+func startResponder(c *cleanup) (string, error) { return startServer(cannedServer, 0, c) }
 
 // ServeIfChild must come first in main. In a process that an experiment started,
 // it serves until standard input closes, and exits.
 func ServeIfChild() {
-	users, err := strconv.Atoi(os.Getenv(childRole))
-	if err != nil {
+	var kind server
+	var users int
+	if _, err := fmt.Sscan(os.Getenv(childRole), &kind, &users); err != nil {
 		return
 	}
-	address, err := serve(users)
+	address, err := serve(kind, users)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -64,10 +74,18 @@ func ServeIfChild() {
 	os.Exit(0)
 }
 
-func serve(simulatedUsers int) (address string, err error) {
-	if simulatedUsers > 0 {
-		_, address, err = simulate(userdbsim.Config{}, simulatedUsers)
+func serve(kind server, users int) (address string, err error) {
+	if kind == simulatorServer {
+		_, address, err = simulate(userdbsim.Config{}, users)
 		return address, err
+	}
+	xml, answers := document(), make(map[string][]byte, users)
+	if kind == noiseServer {
+		xml = noise()
+	}
+	for n := range uint32(users) {
+		m := profilegen.Fleet(n)
+		answers[m.User.ID] = cannedAnswer(m.XML)
 	}
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -79,7 +97,7 @@ func serve(simulatedUsers int) (address string, err error) {
 			if err != nil {
 				log.Fatal(err)
 			}
-			go respond(conn)
+			go respond(conn, xml, answers)
 		}
 	}()
 	return l.Addr().String(), nil

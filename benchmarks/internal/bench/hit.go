@@ -18,7 +18,7 @@ import (
 var Hit = Experiment{
 	Name: "hit",
 	Figures: []Figure{
-		{Title: "A hit's time", Unit: "ns/hit", Must: 1.5, Aim: 1},
+		{Title: "A hit's time", Unit: "ns/hit", Must: 1.15, Aim: 0.7},
 		// Go's own benchmarks round down too. What is left is ristretto's batching.
 		{Title: "A hit's allocations", Unit: "allocs/hit", Must: 0.5, Aim: 0.5, Absolute: true},
 	},
@@ -26,7 +26,7 @@ var Hit = Experiment{
 }
 
 func prepareHit(size Size, c *cleanup) ([]Side, error) {
-	address, err := startResponder(c)
+	address, err := startServer(noiseServer, 0, c)
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +72,7 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 }
 
 // hits returns the time that one core spends on a hit, and its allocations.
-func hits(users []mc.User, hit func(mc.User) bool) ([]float64, error) {
+func hits[T any](users []T, hit func(T) bool) ([]float64, error) {
 	cores, perCore := runtime.GOMAXPROCS(0), 30*len(users)
 	var before, after runtime.MemStats
 	var readers errgroup.Group
@@ -85,7 +85,7 @@ func hits(users []mc.User, hit func(mc.User) bool) ([]float64, error) {
 			random.Seed(1, uint64(core))
 			for range perCore {
 				if !hit(users[random.Uint64()>>32*uint64(len(users))>>32]) {
-					return errors.New("a cached user was missed")
+					return errors.New("a cached user was missed or refused")
 				}
 			}
 			return nil

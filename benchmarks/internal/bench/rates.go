@@ -15,7 +15,7 @@ import (
 // Miss loads every user into a new client from the canned responder.
 var Miss = Experiment{
 	Name:    "miss",
-	Figures: []Figure{{Title: "Misses a second", Unit: "misses/s", Must: 2.5, Aim: 5, Higher: true}},
+	Figures: []Figure{{Title: "Misses a second, on a new heap", Unit: "misses/s", Must: 2.5, Aim: 5, Higher: true}},
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		address, err := startResponder(c)
 		users := makeUsers(int(size))
@@ -35,11 +35,11 @@ var Miss = Experiment{
 			}
 		}
 		return []Side{
-			{"mcclient", ours(mcclient.Config{}, usedHeap)},
-			{"go-diameter sm", theirs(usedHeap)},
-			{"mcclient near its budget", ours(nearlyFull(len(users)), usedHeap)},
-			{"mcclient on a new heap", ours(mcclient.Config{}, newHeap)},
-			{"go-diameter sm on a new heap", theirs(newHeap)},
+			{"mcclient", ours(mcclient.Config{}, newHeap)},
+			{"go-diameter sm", theirs(newHeap)},
+			{"mcclient on a used heap", ours(mcclient.Config{}, usedHeap)},
+			{"go-diameter sm on a used heap", theirs(usedHeap)},
+			{"mcclient while it packs", ours(nearlyFull(len(users)), newHeap)},
 			{"bare socket", func() ([]float64, error) {
 				took, err := barePulls(address, len(users))
 				return perSecond(len(users), took, err)
@@ -131,7 +131,7 @@ func prepareSimulator(size Size, c *cleanup) ([]Side, error) {
 		return nil, err
 	}
 	c.add(node.Close)
-	ours, err := startChild(int(size), c)
+	ours, err := startServer(simulatorServer, int(size), c)
 	users := makeUsers(int(size))
 	return []Side{
 		{"userdbsim", func() ([]float64, error) { return misses(ours, users, mcclient.Config{}, usedHeap) }},

@@ -32,24 +32,19 @@ func flood(users int, version uint32) mc.User {
 
 // responder is a database that costs as little as one can: it patches canned bytes.
 type responder struct {
-	out    *bufio.Writer
-	answer []byte // to any pull, from after its Session-Id
-	xml    string
+	out     *bufio.Writer
+	answers map[string][]byte // to the pulls of users with a profile of their own
+	answer  []byte            // to any other pull
+	xml     string
 
 	notification    []byte
 	order           wire.Message // the flood under way
 	sent, due, last int
 }
 
-func respond(conn net.Conn) {
+func respond(conn net.Conn, xml string, answers map[string][]byte) {
 	defer conn.Close()
-	r := &responder{out: bufio.NewWriterSize(conn, 64<<10), xml: document()}
-	answer := canned(&wire.Message{
-		Header: wire.Header{Command: wire.DataPull}, Result: mc.ResultSuccess, Flag: true,
-		Profiles: []wire.ProfileData{wire.Full(mc.Profile{DataID: 1, Sequence: 1, XML: r.xml})},
-	})
-	r.answer = answer[sessionEnd(answer):]
-
+	r := &responder{out: bufio.NewWriterSize(conn, 64<<10), xml: xml, answers: answers, answer: cannedAnswer(xml)}
 	in := wire.NewFramer(conn)
 	for open := true; open; {
 		frame, err := in.Next()
@@ -61,6 +56,24 @@ func respond(conn net.Conn) {
 			return
 		}
 	}
+}
+
+// cannedAnswer returns the answer to a pull, from after its Session-Id.
+func cannedAnswer(xml string) []byte {
+	answer := canned(&wire.Message{
+		Header: wire.Header{Command: wire.DataPull}, Result: mc.ResultSuccess, Flag: true,
+		Profiles: []wire.ProfileData{wire.Full(mc.Profile{DataID: 1, Sequence: 1, XML: xml})},
+	})
+	return answer[sessionEnd(answer):]
+}
+
+func (r *responder) answerTo(pull []byte) []byte {
+	if len(r.answers) == 0 {
+		return r.answer
+	}
+	const avpHeaderBytes = 12
+	id := pull[bytes.Index(pull, []byte("sip:"))-avpHeaderBytes:]
+	return r.answers[string(id[avpHeaderBytes:binary.BigEndian.Uint32(id[4:])&0xffffff])]
 }
 
 // canned encodes a message of the application from the database.
@@ -98,11 +111,12 @@ func (r *responder) handle(frame []byte) (open bool) {
 		r.notify()
 		return true
 	case command == wire.DataPull && !bytes.Contains(frame, []byte("sip:order-")):
+		answer := r.answerTo(frame)
 		frame = frame[:sessionEnd(frame)]
-		binary.BigEndian.PutUint32(frame, 1<<24|uint32(len(frame)+len(r.answer)))
+		binary.BigEndian.PutUint32(frame, 1<<24|uint32(len(frame)+len(answer)))
 		frame[4] = 0x40 // an answer, proxiable
 		r.write(frame)
-		r.write(r.answer)
+		r.write(answer)
 		return true
 	}
 
