@@ -2,80 +2,62 @@ package httpguard
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"crypto/subtle"
-	"net"
 	"net/http"
-	"net/netip"
 	"slices"
 	"strings"
 )
 
+// The values of the headers that every reply has. They are shared, and never changed.
+var (
+	sandbox = []string{"sandbox"}
+	noSniff = []string{"nosniff"}
+)
+
 func (s *Server) guard(routes *http.ServeMux) http.Handler {
+	routes.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { refuseUnrouted(w, r, routes) })
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A stored document could be a web page; no browser may run it.
-		w.Header().Set("Content-Security-Policy", "sandbox")
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		switch {
-		case !s.knownAs(r.Host):
-			WriteError(w, Errorf(http.StatusForbidden, "the Host %.80q is not this server's; use its address, or add the name to %s", r.Host, s.options.HostsFlag))
+		header := w.Header()
+		header["Content-Security-Policy"], header["X-Content-Type-Options"] = sandbox, noSniff
+		maxBody := int64(cmp.Or(s.options.Uploads[r.URL.Path], s.options.MaxBody))
+		switch access := s.access.Load(); {
+		case !access.knownAs(r.Host):
+			WriteError(w, Codef(http.StatusForbidden, "foreign_host", "the Host %.80q is not this server's; use its address, or add the name to %s", r.Host, s.options.HostsFlag))
 		case fromWebPage(r):
-			WriteError(w, Errorf(http.StatusForbidden, "requests from web pages are refused"))
-		case !s.authorised(r):
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			WriteError(w, Errorf(http.StatusUnauthorized, `send the token, as "Authorization: Bearer TOKEN"`))
-		case r.ContentLength > int64(s.options.MaxBody):
-			WriteError(w, &http.MaxBytesError{Limit: int64(s.options.MaxBody)})
+			WriteError(w, Codef(http.StatusForbidden, "web_page", "requests from web pages are refused"))
+		case !access.authorises(r):
+			header.Set("WWW-Authenticate", "Bearer")
+			WriteError(w, Codef(http.StatusUnauthorized, "bad_token", `send the token, as "Authorization: Bearer TOKEN"`))
+		case r.ContentLength > maxBody:
+			WriteError(w, &http.MaxBytesError{Limit: maxBody})
 		default:
-			r.Body = http.MaxBytesReader(w, r.Body, int64(s.options.MaxBody))
-			if _, pattern := routes.Handler(r); pattern == "" {
-				w = &unrouted{ResponseWriter: w, request: r}
+			if r.Body != http.NoBody {
+				r.Body = http.MaxBytesReader(w, r.Body, maxBody)
 			}
 			routes.ServeHTTP(w, r)
 		}
 	})
 }
 
-// knownAs guards against DNS rebinding, in which a web page's own name is pointed at
-// this machine.
-func (s *Server) knownAs(host string) bool {
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
-	}
-	if addr, err := netip.ParseAddr(strings.Trim(host, "[]")); err == nil {
-		return addr.IsLoopback() || !s.address.Addr().IsLoopback()
-	}
-	return slices.ContainsFunc(s.hosts, func(name string) bool { return strings.EqualFold(name, host) })
-}
-
 // fromWebPage is false for an address that was typed into a browser.
 func fromWebPage(r *http.Request) bool {
-	return r.Header.Get("Origin") != "" || cmp.Or(r.Header.Get("Sec-Fetch-Site"), "none") != "none"
+	return slices.ContainsFunc(r.Header["Origin"], func(origin string) bool { return origin != "" }) ||
+		slices.ContainsFunc(r.Header["Sec-Fetch-Site"], func(site string) bool { return site != "none" && site != "" })
 }
 
-func (s *Server) authorised(r *http.Request) bool {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	// Digests are compared, so that the time taken does not reveal even the token's length.
-	got, want := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.token))
-	return s.token == "" || strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(got[:], want[:]) == 1
-}
-
-// unrouted replaces the plain text that a ServeMux gives for a request without a route.
-type unrouted struct {
-	http.ResponseWriter
-	request *http.Request
-}
-
-func (u *unrouted) WriteHeader(status int) {
-	w, r := u.ResponseWriter, u.request
-	switch status {
-	case http.StatusNotFound:
-		WriteError(w, Errorf(status, "there is no route %.80q", r.URL.Path))
-	case http.StatusMethodNotAllowed:
-		WriteError(w, Errorf(status, "%.80q does not take %.20s; use %s", r.URL.Path, r.Method, w.Header().Get("Allow")))
-	default:
-		w.WriteHeader(status)
+// refuseUnrouted replaces the plain text that a ServeMux gives for a request without a route.
+func refuseUnrouted(w http.ResponseWriter, r *http.Request, routes *http.ServeMux) {
+	var methods []string
+	for _, method := range []string{http.MethodDelete, http.MethodGet, http.MethodHead, http.MethodPatch, http.MethodPost, http.MethodPut} {
+		if _, pattern := routes.Handler(&http.Request{Method: method, Host: r.Host, URL: r.URL}); pattern != "/" {
+			methods = append(methods, method)
+		}
 	}
+	if methods == nil {
+		WriteError(w, Codef(http.StatusNotFound, "no_route", "there is no route %.80q", r.URL.Path))
+		return
+	}
+	allow := strings.Join(methods, ", ")
+	w.Header().Set("Allow", allow)
+	WriteError(w, Codef(http.StatusMethodNotAllowed, "wrong_method", "%.80q does not take %.20s; use %s", r.URL.Path, r.Method, allow))
 }
-
-func (*unrouted) Write(p []byte) (int, error) { return len(p), nil }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
 	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/testcert"
 )
 
 var options = httpguard.Options{TokenVariable: "HTTPGUARD_TEST_TOKEN", TokenFileFlag: "--token-file", HostsFlag: "--hosts", MaxBody: 1 << 10}
@@ -75,5 +76,17 @@ func TestAnAddressOtherThanLoopbackNeedsAToken(t *testing.T) {
 	_, err := httpguard.New(httpguard.Config{Listen: "0.0.0.0:0"}, options)
 	if m := field.Mistakes(err); len(m) != 1 || m[0].Path != "Listen" || !strings.Contains(err.Error(), options.TokenVariable) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestMutualTLSStandsInForATokenButPlainTLSDoesNot(t *testing.T) {
+	secure := testcert.New(t).Config("localhost")
+	secure.ClientCAs = secure.RootCAs
+	if _, err := httpguard.New(httpguard.Config{Listen: "0.0.0.0:0", Secure: secure}, options); err != nil {
+		t.Error(err)
+	}
+	secure.ClientCAs = nil
+	if _, err := httpguard.New(httpguard.Config{Listen: "0.0.0.0:0", Secure: secure}, options); err == nil {
+		t.Error("anyone may connect")
 	}
 }

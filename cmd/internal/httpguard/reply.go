@@ -12,36 +12,50 @@ import (
 
 type statusError struct {
 	status int
+	code   string
 	error
 }
 
 func (e statusError) Unwrap() error { return e.error }
 
 // Errorf returns an error that [WriteError] sends with the given status.
-func Errorf(status int, format string, args ...any) error {
-	return statusError{status, fmt.Errorf(format, args...)}
+func Errorf(status int, format string, args ...any) error { return Codef(status, "", format, args...) }
+
+// Codef is [Errorf] with a code, which is for programs to test and never changes.
+func Codef(status int, code, format string, args ...any) error {
+	return statusError{status, code, fmt.Errorf(format, args...)}
 }
 
-// WriteError replies {"error": "..."}, and adds "key" for a mistake in one key
-// of the request. The status is that of [Errorf], 413 for a body over the limit,
-// 504 for a deadline, and otherwise 400.
-func WriteError(w http.ResponseWriter, err error) {
-	reply := struct {
-		Error string `json:"error"`
-		Key   string `json:"key,omitempty"`
-	}{Error: err.Error()}
+// Failure is an error as a reply shows it.
+type Failure struct {
+	Status int    `json:"-"`
+	Error  string `json:"error"`
+	Code   string `json:"code,omitempty"`
+	Key    string `json:"key,omitempty"` // for a mistake in one key of the request
+}
+
+// Describe returns the reply for err. The status is that of [Errorf], 413 for a body
+// over the limit, 504 for a deadline, and otherwise 400.
+func Describe(err error) Failure {
+	f := Failure{Status: http.StatusBadRequest, Error: err.Error()}
 	if mistake, ok := errors.AsType[*settings.Error](err); ok {
-		reply.Key = mistake.Key
+		f.Key = mistake.Key
 	}
-	status := http.StatusBadRequest
 	if e, ok := errors.AsType[statusError](err); ok {
-		status = e.status
+		f.Status, f.Code = e.status, e.code
 	} else if e, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		status, reply.Error = http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %v", settings.Size(e.Limit))
+		f.Status, f.Code = http.StatusRequestEntityTooLarge, "body_too_large"
+		f.Error = fmt.Sprintf("the body is larger than the limit of %v", settings.Size(e.Limit))
 	} else if errors.Is(err, context.DeadlineExceeded) {
-		status = http.StatusGatewayTimeout
+		f.Status = http.StatusGatewayTimeout
 	}
-	WriteJSON(w, status, reply)
+	return f
+}
+
+// WriteError replies with what [Describe] gives.
+func WriteError(w http.ResponseWriter, err error) {
+	f := Describe(err)
+	WriteJSON(w, f.Status, f)
 }
 
 // WriteJSON replies with v, escaped so that it is safe on a terminal.

@@ -1,20 +1,17 @@
 // Package httpguard serves a command's HTTP API safely. The server listens on
-// loopback unless it has a token, refuses web pages and foreign Host names,
-// bounds what a request may bring, and gives every error as JSON.
+// loopback or a Unix socket unless it has a token or mutual TLS, refuses web pages
+// and foreign Host names, bounds what a request may bring, and gives every error as JSON.
 package httpguard
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
-	"os"
-	"strings"
+	"sync/atomic"
 	"time"
-	"unicode"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/internal/field"
@@ -22,9 +19,13 @@ import (
 
 // Config is what the user of a command chooses.
 type Config struct {
-	Listen    string // a port, which means loopback, or an IP address and a port
+	Listen    string // a port, which means loopback; an IP address and a port; or unix:PATH
 	TokenFile settings.Path
 	Hosts     []string // the names that clients may use, besides localhost
+
+	// Secure, if set, turns TLS on. If it has ClientCAs, every client must show a
+	// certificate that they have signed.
+	Secure *tls.Config
 }
 
 // Options are what the command itself chooses.
@@ -32,22 +33,25 @@ type Options struct {
 	// TokenVariable holds the token, unless a file does. No flag takes the token,
 	// since other users of a machine can read a process's arguments.
 	TokenVariable string
-	// TokenFileFlag and HostsFlag are named in errors, as in "--control-hosts".
-	TokenFileFlag, HostsFlag string
+	// These are named in errors, as in "--control-hosts". ClientCAFlag is empty if
+	// the command offers no TLS.
+	TokenFileFlag, HostsFlag, ClientCAFlag string
 
 	MaxBody settings.Size
-	// WriteTimeout bounds a request and its reply. Zero suits replies that are streams.
+	// Uploads are the paths that take a larger body, each with its limit.
+	Uploads map[string]settings.Size
+	// WriteTimeout bounds a request and its reply. A handler that streams moves its own deadline.
 	WriteTimeout time.Duration
 }
 
 // Server is a guarded HTTP server.
 type Server struct {
 	options Options
-	address netip.AddrPort
-	token   string
-	hosts   []string
+	address address
+	access  atomic.Pointer[access]
 
-	http http.Server
+	listener net.Listener
+	http     http.Server
 }
 
 // New checks cfg and reads the token. Its errors name a field of cfg, for [settings.Reader.Blame].
@@ -56,55 +60,55 @@ func New(cfg Config, o Options) (*Server, error) {
 	if err != nil {
 		return nil, field.Wrap("Listen", err)
 	}
-	token := strings.TrimSpace(os.Getenv(o.TokenVariable))
-	if cfg.TokenFile != "" {
-		if token, err = readToken(string(cfg.TokenFile)); err != nil {
-			return nil, field.Wrap("TokenFile", err)
-		}
+	access, err := newAccess(cfg, &o, address)
+	if err != nil {
+		return nil, err
 	}
-	if token == "" && !address.Addr().IsLoopback() {
-		return nil, field.Errorf("Listen", "%v is not a loopback address, so it needs a token; set %s or %s", address.Addr(), o.TokenVariable, o.TokenFileFlag)
-	}
-	return &Server{options: o, address: address, token: token, hosts: append([]string{"localhost"}, cfg.Hosts...)}, nil
+	s := &Server{options: o, address: address}
+	s.access.Store(access)
+	return s, nil
 }
 
-func parseAddress(text string) (netip.AddrPort, error) {
-	listen := strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(text), "http://"), "/")
-	if port := strings.TrimPrefix(strings.TrimPrefix(listen, "localhost"), ":"); !strings.Contains(port, ":") {
-		listen = "127.0.0.1:" + port
+// PrepareReload checks a new config as [New] does, and changes nothing. The function
+// that it returns puts the new token, hosts and certificates in force. Connections that
+// are open keep their TLS session.
+func (s *Server) PrepareReload(cfg Config) (commit func(), err error) {
+	next, err := New(cfg, s.options)
+	switch {
+	case err != nil:
+		return nil, err
+	case next.address != s.address:
+		return nil, field.Errorf("Listen", "only a restart can change it")
+	case (cfg.Secure == nil) != (s.access.Load().tls == nil):
+		return nil, field.Errorf("TLS", "only a restart can turn it on or off")
 	}
-	address, err := netip.ParseAddrPort(listen)
-	if err != nil {
-		return address, fmt.Errorf("%.80q is neither a port nor an IP address with one, such as 127.0.0.1:8068", text)
-	}
-	return address, nil
-}
-
-func readToken(path string) (string, error) {
-	data, err := settings.ReadFile(path, 4<<10)
-	if err != nil {
-		return "", err
-	}
-	token := strings.TrimSpace(settings.Text(data))
-	if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
-		return "", fmt.Errorf("%s must hold the token, on one line", path)
-	}
-	return token, nil
+	return func() { s.access.Store(next.access.Load()) }, nil
 }
 
 // HasToken reports whether requests must bring a token.
-func (s *Server) HasToken() bool { return s.token != "" }
+func (s *Server) HasToken() bool { return s.access.Load().token != nil }
 
-// Start serves routes until Close, and returns the URL to use on this machine.
-// Each request's context ends with ctx.
+// Start is [Server.Listen] and then [Server.Serve].
 func (s *Server) Start(ctx context.Context, routes *http.ServeMux, log *slog.Logger) (url string, err error) {
-	network, loopback := "tcp6", net.IPv6loopback
-	if s.address.Addr().Unmap().Is4() {
-		network, loopback = "tcp4", net.IPv4(127, 0, 0, 1) // with "tcp", 0.0.0.0 would include IPv6 too
-	}
-	l, err := net.ListenTCP(network, net.TCPAddrFromAddrPort(s.address))
-	if err != nil {
+	if err := s.Listen(); err != nil {
 		return "", err
+	}
+	return s.Serve(ctx, routes, log), nil
+}
+
+// Listen takes the address, until Close.
+func (s *Server) Listen() (err error) {
+	s.listener, err = s.address.listen()
+	return err
+}
+
+// Serve serves routes until Close, and returns the URL to use on this machine, or
+// unix:PATH. It adds the pattern "/" to routes. Each request's context ends with ctx.
+func (s *Server) Serve(ctx context.Context, routes *http.ServeMux, log *slog.Logger) (url string) {
+	scheme, l := "http", s.listener
+	if s.access.Load().tls != nil {
+		current := func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.access.Load().tls, nil }
+		scheme, l = "https", tls.NewListener(l, &tls.Config{GetConfigForClient: current})
 	}
 	s.http = http.Server{
 		Handler:           s.guard(routes),
@@ -121,18 +125,20 @@ func (s *Server) Start(ctx context.Context, routes *http.ServeMux, log *slog.Log
 			log.Error("the HTTP API has stopped", "error", err)
 		}
 	}()
-	bound := *l.Addr().(*net.TCPAddr)
-	if bound.IP.IsUnspecified() {
-		bound.IP = loopback
-	}
-	return "http://" + bound.String(), nil
+	return localURL(scheme, l.Addr())
 }
 
 // Close gives the requests in progress a second to finish.
-func (s *Server) Close() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+func (s *Server) Close() { s.Drain(time.Second) }
+
+// Drain takes no new requests, and gives those in progress some time to finish.
+func (s *Server) Drain(patience time.Duration) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	if s.http.Shutdown(ctx) != nil {
 		s.http.Close()
+	}
+	if s.listener != nil {
+		s.listener.Close() // in case it was never served
 	}
 }
