@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/userjson"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/authorize"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
@@ -90,7 +91,7 @@ func explainCall(ctx context.Context, c *mcclient.Client, w io.Writer, caller mc
 	if err != nil {
 		return err
 	}
-	call.Group = call.Group || call.ImminentPeril || namesGroup(doc, target)
+	call.Group = call.Group || call.ImminentPeril || authorize.IsGroup(doc, target)
 	kind := "private call"
 	if call.Group {
 		kind = "group call"
@@ -120,21 +121,10 @@ func fetchDocument(ctx context.Context, c *mcclient.Client, u mc.User) (*userpro
 	return doc, nil
 }
 
-// namesGroup reports whether a profile has id as a group, or as the group for some emergency.
-func namesGroup(doc *userprofile.Document, id string) bool {
-	for _, t := range []userprofile.Target{userprofile.EmergencyGroupCall, userprofile.ImminentPerilCall, userprofile.GroupAlert} {
-		group, _ := doc.Target(t)
-		if normal, _ := mc.NormalizeID(group.URI); normal == id {
-			return true
-		}
-	}
-	return doc.IsMember(id)
-}
-
 // printVerdict prints one side's verdict, and what in its profile may explain it.
 func printVerdict(w io.Writer, side string, doc *userprofile.Document, v authorize.Verdict) error {
 	fmt.Fprintf(w, "  %s  %v\n", side, v)
-	for _, problem := range problemsOf(doc) {
+	for _, problem := range userjson.Problems(doc) {
 		fmt.Fprintf(w, "          problem in the profile, %s\n", cli.OneLine(problem))
 	}
 	if n := doc.IgnoredRules(); n > 0 && v.Reason == authorize.NotPermitted {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/userjson"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
@@ -21,7 +22,7 @@ type changeJSON struct {
 	Stale  bool      `json:"stale"`
 	Doubt  string    `json:"doubt,omitempty"`
 	Diff   string    `json:"diff,omitempty"`
-	userJSON
+	userjson.User
 }
 
 func (w *watcher) print(c mcclient.Change) error {
@@ -31,7 +32,7 @@ func (w *watcher) print(c mcclient.Change) error {
 		doubt = c.New.Doubt().String()
 	}
 	if w.json {
-		user := userJSON{c.User.Service, c.User.ID, profilesJSON(c.User, slices.Collect(c.New.Profiles()))}
+		user := userjson.New(c.User, slices.Collect(c.New.Profiles()))
 		return cli.WriteJSON(w.out, changeJSON{now, events, c.New.Stale(), doubt, diff, user}, "")
 	}
 	line := fmt.Sprintf("%s %v: %s", now.Format("2006-01-02 15:04:05.000"), c.User, strings.Join(events, ", "))

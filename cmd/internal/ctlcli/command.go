@@ -48,9 +48,9 @@ Exit codes: 0 success, 1 a failed check, a difference or another failure, 2 usag
 	src := new(source)
 	set := root.PersistentFlags()
 	set.StringVarP(&src.file, "config", "c", "", "read settings from a YAML `file`; or set "+configVariable)
-	src.flags = cli.NewFlags(set, new(config), settingTable)
+	src.flags = []*cli.Flags{cli.NewFlags(set, new(config), clientSettings)}
 	root.AddCommand(getCommand(src), watchCommand(src), updateCommand(src), authorizeCommand(src), pingCommand(src),
-		checkCommand(src), diffCommand(src), snapshotCommand(src), settingsCommand(src))
+		checkCommand(src), diffCommand(src), snapshotCommand(src), settingsCommand(src), serveCommand(src))
 	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		// A flag with a shorter name answers to its key too.
 		if i := slices.IndexFunc(settingTable, func(s cli.Setting) bool { return s.Key == name }); i >= 0 {

@@ -43,20 +43,43 @@ type config struct {
 	Pcap      settings.Path
 	Verbose   bool
 
-	reader settings.Reader
+	Serve serveConfig
+
+	reader        settings.Reader
+	forServer     bool // the command is serve, or the settings have the key "serve"
+	hasRandomHost bool
 }
 
 // source is where the config comes from.
 type source struct {
 	file  string
-	flags *cli.Flags
+	flags []*cli.Flags
 }
 
 func variable(key string) string {
 	return variablePrefix + strings.ToUpper(strings.NewReplacer(".", "_", "-", "_").Replace(key))
 }
 
+// read is for a command that is no server. Given a server's settings, it does not take
+// their Origin-Host: its pulls would end the subscriptions of the server that has it.
 func (s *source) read(cmd *cobra.Command) (*config, error) {
+	cfg, err := s.readAsWritten(cmd, false)
+	if err == nil && cfg.forServer && !cfg.hasRandomHost && cfg.reader.Origin("origin-host") != "--origin-host" {
+		warnf(cmd, "%s is the Origin-Host of mcctl serve, whose subscriptions this command would end; it uses another", cfg.OriginHost)
+		cfg.OriginHost, cfg.hasRandomHost = cfg.randomHost(), true
+	}
+	return cfg, err
+}
+
+func (s *source) readForServe(cmd *cobra.Command) (*config, error) {
+	cfg, err := s.readAsWritten(cmd, true)
+	if err != nil {
+		return nil, err
+	}
+	return cfg, cfg.completeForServe()
+}
+
+func (s *source) readAsWritten(cmd *cobra.Command, serving bool) (*config, error) {
 	cfg := new(config)
 	if file := cmp.Or(s.file, os.Getenv(configVariable)); file != "" {
 		if err := cfg.reader.File(file, cfg); err != nil {
@@ -66,9 +89,12 @@ func (s *source) read(cmd *cobra.Command) (*config, error) {
 	if err := cfg.readEnvironment(cmd); err != nil {
 		return nil, err
 	}
-	if err := s.flags.Apply(&cfg.reader, cfg); err != nil {
-		return nil, err
+	for _, flags := range s.flags {
+		if err := flags.Apply(&cfg.reader, cfg); err != nil {
+			return nil, err
+		}
 	}
+	cfg.forServer = serving || cfg.reader.Origin("serve") != ""
 	return cfg, cfg.complete()
 }
 
@@ -81,7 +107,7 @@ func (s *source) readFor(cmd *cobra.Command, id string) (cfg *config, u mc.User,
 }
 
 func (cfg *config) readEnvironment(cmd *cobra.Command) error {
-	known := []string{configVariable}
+	known := []string{configVariable, tokenVariable}
 	for _, s := range settingTable {
 		for _, name := range []string{variable(s.Flag()), variable(s.Key)} {
 			known = append(known, name)
@@ -113,12 +139,14 @@ func (cfg *config) complete() error {
 	cfg.OriginRealm = cmp.Or(cfg.OriginRealm, cfg.DestinationRealm)
 	// Subscriptions belong to an Origin-Host, and a pull that asks for none ends them.
 	// So ours must be nobody else's, not even another mcctl's.
+	cfg.hasRandomHost = cfg.OriginHost == ""
 	cfg.OriginHost = cmp.Or(cfg.OriginHost, cfg.randomHost())
 	cfg.Service = cmp.Or(cfg.Service, mc.MCPTT)
 	if cfg.Timeout = cmp.Or(cfg.Timeout, 5*time.Second); cfg.Timeout < 0 {
 		return cfg.reader.Errorf("timeout", "it cannot be negative")
 	}
 	cfg.setClientDefaults()
+	cfg.Serve.setDefaults(cfg.DestinationRealm)
 	cfg.Config.MaxBytes = int64(cfg.MaxBytes)
 
 	secure, err := cfg.TLS.Load(&cfg.reader, "tls")

@@ -21,7 +21,7 @@ func TestEveryFieldOfTheClientsConfigIsMappedOrCodeOnly(t *testing.T) {
 	cert, key, ca := testcert.New(t).Files("ops.example.org")
 	special := map[string]string{
 		"peers": "db1.example.org", "hosts": "a=::1", "services": "mcdata.realm=a", "link.local-addrs": "::1",
-		"service": "mcdata", "tls.cert": cert, "tls.key": key, "tls.ca": ca,
+		"serve.resource-priorities": "mcpttp.13=0", "service": "mcdata", "tls.cert": cert, "tls.key": key, "tls.ca": ca,
 	}
 	values := map[string]string{}
 	for _, leaf := range settings.Leaves(new(config)) {
@@ -37,7 +37,7 @@ func TestEveryFieldOfTheClientsConfigIsMappedOrCodeOnly(t *testing.T) {
 	for _, way := range []string{"flag", "variable"} {
 		t.Run(way, func(t *testing.T) {
 			cmd := new(cobra.Command)
-			src := source{flags: cli.NewFlags(cmd.Flags(), new(config), settingTable)}
+			src := source{flags: []*cli.Flags{cli.NewFlags(cmd.Flags(), new(config), settingTable)}}
 			for _, s := range settingTable {
 				if way == "variable" {
 					t.Setenv(variable(s.Key), values[s.Key])
@@ -45,7 +45,7 @@ func TestEveryFieldOfTheClientsConfigIsMappedOrCodeOnly(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			cfg, err := src.read(cmd)
+			cfg, err := src.readAsWritten(cmd, false)
 			if err != nil {
 				t.Fatal(err)
 			}

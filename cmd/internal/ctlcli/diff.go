@@ -122,7 +122,7 @@ func (d *differ) targetConfig() (*config, error) {
 		target.Config, target.TLS.TLSFiles, target.MaxBytes, target.Timeout = d.cfg.Config, d.cfg.TLS.TLSFiles, d.cfg.MaxBytes, d.cfg.Timeout
 		target.Peers, target.DestinationHost, target.Services = slices.Clone(d.cfg.Peers), "", nil
 		target.DestinationRealm = cmp.Or(d.cfg.Services[d.cfg.Service].Realm, d.cfg.DestinationRealm)
-		if d.cfg.reader.Origin("origin-host") == "" {
+		if d.cfg.hasRandomHost {
 			target.OriginHost = "" // a peer that both sides share takes one link from each name
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/userjson"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
@@ -119,7 +120,7 @@ func (g *getter) getMany(ctx context.Context, c *mcclient.Client) error {
 func (g *getter) printOne(u mc.User, profiles []mc.Profile) error {
 	switch out := g.cmd.OutOrStdout(); {
 	case g.json:
-		return cli.WriteJSON(out, userJSON{u.Service, u.ID, profilesJSON(u, profiles)}, "  ")
+		return cli.WriteJSON(out, userjson.New(u, profiles), "  ")
 	case !g.xml:
 		return printSummary(out, u, profiles)
 	case len(profiles) != 1:
@@ -148,7 +149,7 @@ func (g *getter) printNext(got outcome[[]mc.Profile]) error {
 		}
 		return cli.WriteJSON(out, failedUserJSON{u.Service, u.ID, isUnknown(got.err), got.err.Error()}, "")
 	case g.json:
-		return cli.WriteJSON(out, userJSON{u.Service, u.ID, profilesJSON(u, got.value)}, "")
+		return cli.WriteJSON(out, userjson.New(u, got.value), "")
 	}
 	if err := printSummary(out, u, got.value); err != nil {
 		return err

@@ -79,7 +79,7 @@ func (cfg *config) explain(err error) error {
 		return fmt.Errorf("%w\nStart userdbsim, or name a database with --peer", err)
 	case errors.Is(err, mcclient.ErrUnreachable):
 		return fmt.Errorf("%w\n\"mcctl ping\" tells which step fails", err)
-	case cfg.reader.Origin("origin-host") == "" && (errors.Is(err, mcclient.ErrCannotBeRead) || errors.Is(err, mcclient.ErrCannotBeModified)):
+	case cfg.hasRandomHost && (errors.Is(err, mcclient.ErrCannotBeRead) || errors.Is(err, mcclient.ErrCannotBeModified)):
 		return fmt.Errorf("%w\nGive --origin-host a name that the database permits, and that no running server has", err)
 	}
 	return err

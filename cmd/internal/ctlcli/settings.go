@@ -17,10 +17,10 @@ import (
 // setClientDefaults gives the client each default as a value. So what "mcctl settings"
 // shows is what is in force, even if the client's own default should change.
 func (cfg *config) setClientDefaults() {
-	if cfg.SnapshotFile == "" { // nothing announces a removal, so a watch must ask
+	if cfg.SnapshotFile == "" && !cfg.forServer { // nothing announces a removal, so a watch must ask
 		setDefault(&cfg.Revalidate, time.Minute)
 	}
-	setDefault(&cfg.Revalidate, time.Hour) // a snapshot has too many users for that
+	setDefault(&cfg.Revalidate, time.Hour) // a server or a snapshot has too many users for that
 	setDefault(&cfg.RequestTimeout, 2*time.Second)
 	setDefault(&cfg.Link.Watchdog, 30*time.Second)
 	setDefault(&cfg.Link.MaxBackoff, 30*time.Second)
@@ -58,7 +58,7 @@ link.watchdog is also the flag --link-watchdog and the variable MCCTL_LINK_WATCH
 		Example: "  mcctl settings --config site.yaml",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := src.read(cmd)
+			cfg, err := src.readAsWritten(cmd, false)
 			if err != nil {
 				return err
 			}

@@ -1,14 +1,21 @@
 package ctlcli
 
-import "github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+import (
+	"slices"
+
+	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+)
 
 // settingTable has a line for each key of [config].
-var settingTable = []cli.Setting{
+var settingTable = slices.Concat(clientSettings, serveSettings)
+
+// clientSettings are those that every command has as flags.
+var clientSettings = []cli.Setting{
 	{Key: "peers", Name: "peer", Short: "p", Help: "databases or agents, as Diameter URIs or as HOST:PORT for TCP (default 127.0.0.1:3868)"},
 	{Key: "hosts", Help: "addresses to use in place of DNS, as NAME=ADDRESS"},
 	{Key: "destination-realm", Name: "realm", Short: "r", Help: "the databases' realm (default example.org)"},
 	{Key: "destination-host", Help: "the database to name in a first request"},
-	{Key: "origin-host", Help: "our identity; never give that of a running server (default mcctl-RANDOM.ORIGIN-REALM)"},
+	{Key: "origin-host", Help: "our identity; never give that of a running server (required by serve; otherwise mcctl-RANDOM.ORIGIN-REALM)"},
 	{Key: "origin-realm", Help: "our realm (default the databases')"},
 	{Key: "service", Short: "s", Help: "mcptt, mcvideo or mcdata (default mcptt)"},
 	{Key: "timeout", Short: "t", Help: "when to give up (default 5s)"},
@@ -36,7 +43,7 @@ var settingTable = []cli.Setting{
 	rare("link.sctp.path-max-retransmits", "the losses after which SCTP gives up a path"),
 	rare("link.sctp.streams", "the number of SCTP streams"),
 	rare("max-bytes", "the cache's memory budget"),
-	rare("revalidate", "how long a change without a notification can go unseen by watch (default 1m, or 1h with a snapshot)"),
+	rare("revalidate", "how long a change without a notification can go unseen (default 1m; 1h for serve, or with a snapshot)"),
 	rare("resync-rate", "the most background pulls in a second"),
 	rare("stale-wait", "how long a read of a user in doubt waits for a pull"),
 	rare("max-stale", "the age past which a stale version is withheld"),
@@ -44,8 +51,8 @@ var settingTable = []cli.Setting{
 	rare("unsubscribed-ttl", "how long to trust an answer that confirms no subscription"),
 	rare("unknown-ttl", "how long to remember that a user is unknown"),
 	rare("no-removal-brake", "let a mass removal take effect at once, and keep nobody for emergencies"),
-	rare("snapshot-file", "a server's warm-start file: watch starts from it, and diff compares it; it is never written"),
-	rare("snapshot-interval", "has no effect, since mcctl saves no snapshot"),
+	rare("snapshot-file", "a warm-start file: serve reads and saves it; watch starts from it, and diff compares it"),
+	rare("snapshot-interval", "the time between the saves of serve"),
 	rare("priorities.emergency", "the DRMP level of an emergency"),
 	rare("priorities.ordinary", "the DRMP level of other requests"),
 	rare("priorities.background", "the DRMP level of background pulls"),
