@@ -156,10 +156,10 @@ func (ev event) confirm(p *Pull, a *answer) {
 	default:
 		ev.alarm.setBy(ev.now + lifetime)
 	}
-	e.since = ev.now
-	e.refreshAt = ev.now + lifetime/100*40 + rand.N(lifetime/100*35+1)
+	e.since, e.pulledAt = ev.now, secondOf(ev.now)
+	e.setRefreshAt(ev.now + lifetime/100*40 + rand.N(lifetime/100*35+1))
 	if at := ev.resubscribeAt(e, p.sentAt); at != 0 {
-		e.refreshAt = min(e.refreshAt, at)
+		e.setRefreshAt(min(e.refreshAt(), at))
 	}
 	ev.publish(e, next, why)
 }

@@ -53,7 +53,7 @@ func (c *Cache) run() {
 			return
 		}
 		next := ev.sweep()
-		if linkOpen {
+		if linkOpen && !ev.leaving {
 			next = min(next, ev.pullDue(pace))
 		}
 		ev.alarm.at = next

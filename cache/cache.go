@@ -34,6 +34,7 @@ type Cache struct {
 	// the order of the locks.
 	mu                  sync.Mutex
 	closed              bool
+	leaving             bool // see Leave
 	ticks               tick
 	touched             []*entry // by the present event
 	starting            []*Pull  // when it ends

@@ -2,7 +2,9 @@ package cache
 
 import (
 	"cmp"
+	"math"
 	"strings"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/list"
@@ -34,7 +36,8 @@ type entry struct {
 
 	doubted     tick    // the last doubt in this user alone
 	since       instant // trusted: when confirmed. In doubt: when last thought current
-	refreshAt   instant // when a trusted user is next pulled
+	pulledAt    second  // the last fresh answer
+	refreshIn   uint32  // milliseconds from since until a trusted user is next pulled
 	notBefore   instant // of the next background pull
 	lateMessage instant // rule 6: when we sent what may yet undo the subscription
 	settledAt   instant // rule 8: when notifications are believed again
@@ -84,6 +87,13 @@ type visibleState struct {
 
 func (s *visibleState) trusted() bool {
 	return s.confirmed != 0 && uint64(s.confirmed) > s.database.doubted.Load()
+}
+
+// refreshAt returns when a trusted user is next pulled.
+func (e *entry) refreshAt() instant { return e.since + instant(e.refreshIn)*time.Millisecond }
+
+func (e *entry) setRefreshAt(at instant) {
+	e.refreshIn = uint32(min(max(at-e.since+time.Millisecond-1, 0)/time.Millisecond, math.MaxUint32))
 }
 
 func (e *entry) key() mc.User { return mc.User{Service: e.service, ID: e.id} }

@@ -93,6 +93,11 @@ type part struct {
 
 // newPull adds a pull for e. It starts when the event ends, or when its turn comes.
 func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask Ask) *Pull {
+	if ev.leaving {
+		subscribe = false
+		e.abandonPulls()
+		ev.doubt(e, DoubtUnsubscribed)
+	}
 	if e.version != nil || written == e.written {
 		written = e.written
 	} else {

@@ -37,6 +37,7 @@ func (ev event) remove(e *entry) {
 	if e.doubt == DoubtRemoved {
 		newly = 0
 	}
+	ev.stats.Removals += uint64(newly)
 	switch {
 	case ev.cfg.NoRemovalBrake || ev.now-e.since > ev.cfg.MaxStale:
 		ev.forget(e, Removed)

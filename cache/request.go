@@ -42,11 +42,7 @@ func (c *Cache) Unsubscribe(ctx context.Context, u mc.User, ask Ask) error {
 		if e.holds > 0 {
 			return false, ErrHeld
 		}
-		if e.pulls != nil {
-			for _, p := range e.pulls.queue {
-				p.abandoned = true
-			}
-		}
+		e.abandonPulls()
 		ev.forget(e, Dropped)
 		return false, nil
 	})

@@ -24,7 +24,7 @@ type schedule struct {
 func (s *schedule) put(e *entry, now instant) {
 	due := e.notBefore
 	if e.confirmed != 0 {
-		due = max(due, e.refreshAt)
+		due = max(due, e.refreshAt())
 	}
 	class := routine
 	switch {

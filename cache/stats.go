@@ -1,5 +1,7 @@
 package cache
 
+import "time"
+
 // Stats holds a cache's gauges and counters.
 type Stats struct {
 	Users   int // with a version in memory
@@ -19,6 +21,7 @@ type Stats struct {
 	BackgroundPulls uint64
 	Evictions       uint64
 	StepsBack       uint64
+	Removals        uint64 // cached users whom their database no longer knew
 
 	// ProfileProblems counts the problems of each document when it is first parsed.
 	// A document that cannot be read at all counts as one.
@@ -45,6 +48,30 @@ func (c *Cache) Stats() Stats {
 	s.MaxBytes = c.cfg.MaxBytes
 	s.Hits += c.index.hits()
 	return s
+}
+
+// DoubtStats counts the users who are stale for one reason.
+type DoubtStats struct {
+	Doubt  Doubt
+	Users  int
+	Oldest time.Duration // the greatest [View.Age] among them
+}
+
+// Doubts returns the figures of every reason for doubt, in their order.
+func (c *Cache) Doubts() []DoubtStats {
+	all := make([]DoubtStats, len(doubtNames))
+	for d := range all {
+		all[d].Doubt = Doubt(d)
+	}
+	if c.Stats().InDoubt > 0 {
+		c.eachEntry(func(ev event, e *entry) {
+			if e.doubt != NoDoubt && int(e.doubt) < len(all) {
+				all[e.doubt].Users++
+				all[e.doubt].Oldest = max(all[e.doubt].Oldest, ev.now-e.since)
+			}
+		})
+	}
+	return all[NoDoubt+1:]
 }
 
 // count adds a user in the given state to the gauges, n times.

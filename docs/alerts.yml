@@ -55,3 +55,30 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The snapshot file cannot be read or saved, so a restart would be cold.
+      - alert: MCSnapshotOld
+        # Raise the limit if SnapshotInterval is above 20 minutes.
+        expr: time() - mcclient_snapshot_saved_timestamp_seconds > 3600
+        labels: {severity: ticket}
+        annotations:
+          summary: The snapshot file has not been saved for an hour, so a restart would serve old profiles.
+      - alert: MCProfileLongInDoubt
+        expr: mcclient_oldest_doubt_seconds > 3600
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: A user has been stale for over an hour. Troubled lists such users, and Explain says why.
+      - alert: MCMassRemoval
+        expr: mcclient_users_removed_kept > 0
+        labels: {severity: page}
+        annotations:
+          summary: A database has lost many users, who now pass only emergency calls. Restore them, or accept the removals.
+      - alert: MCCertificateExpiring
+        expr: mcclient_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: ticket}
+        annotations:
+          summary: This server's TLS certificate expires within 14 days. After that, no link that drops can open again.
+      - alert: MCPeerCertificateExpiring
+        expr: mcclient_peer_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: ticket}
+        annotations:
+          summary: "The TLS certificate of {{ $labels.peer }} expires within 14 days."

@@ -26,6 +26,7 @@ type Trace struct {
 type Attempt struct {
 	Host       string // the Destination-Host, if there was one
 	Peer       string // the next hop
+	Link       string // its URI, as in [LinkStatus]
 	Start, End time.Time
 	Sent       bool      // it was written to the link
 	Result     mc.Result // 0 if there was no answer
@@ -35,7 +36,7 @@ type Attempt struct {
 func attempts(from []dispatch.Attempt) []Attempt {
 	all := make([]Attempt, len(from))
 	for i, a := range from {
-		all[i] = Attempt{a.Host, a.Peer, a.Start, a.End, a.Sent, a.Result, a.Err}
+		all[i] = Attempt{a.Host, a.Peer, a.Link, a.Start, a.End, a.Sent, a.Result, a.Err}
 	}
 	return all
 }

@@ -1,7 +1,6 @@
 package mcclient
 
 import (
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -32,6 +31,7 @@ type Client struct {
 	destinations  atomic.Pointer[destinations]
 	reconfiguring chan struct{} // holds a token while Reconfigure runs
 
+	leaving   atomic.Bool // Shutdown has begun
 	closing   chan struct{}
 	closeOnce sync.Once
 	closeErr  error
@@ -45,7 +45,7 @@ func New(cfg Config) (*Client, error) {
 	c.log = asynclog.New(c.cfg.Logger.Handler())
 	c.cfg.Logger = slog.New(c.log)
 	if err := c.assemble(); err != nil {
-		return nil, fmt.Errorf("mcclient: %w: %w", ErrInvalidConfig, err)
+		return nil, errorf("%w: %w", ErrInvalidConfig, err)
 	}
 	if c.cfg.SnapshotFile != "" {
 		c.saver = startSaver(c.cache, &c.cfg, c.closing)
@@ -75,8 +75,8 @@ func (c *Client) assemble() (err error) {
 }
 
 // Close fails the calls that are pending, says Disconnect-Peer, saves the
-// snapshot, and waits for the client's goroutines. It sends no unsubscribes. The
-// error, if any, is that of the save. Calling it again returns the same.
+// snapshot, and waits for the client's goroutines. It sends no unsubscribes; see
+// [Client.Shutdown]. The error, if any, is that of the save. Calling it again returns the same.
 func (c *Client) Close() error {
 	c.closeOnce.Do(func() {
 		close(c.closing)

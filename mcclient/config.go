@@ -40,6 +40,9 @@ type Config struct {
 	// Hosts gives addresses for host names, and is asked before DNS. Join the
 	// addresses of a multi-homed SCTP peer with "/".
 	Hosts map[string]string
+	// AcceptFrom, unless empty, are the only addresses that [Client.Serve] takes
+	// connections from.
+	AcceptFrom []netip.Prefix
 	// AllowRedirect, if set, may allow a redirect target that is not a peer, is
 	// not in Hosts and is not in the destination realm.
 	AllowRedirect func(resolve.URI) bool

@@ -2,7 +2,6 @@ package mcclient
 
 import (
 	"context"
-	"errors"
 	"iter"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -56,11 +55,7 @@ func (c *Client) FetchProfile(ctx context.Context, u mc.User, dataID uint32) (p 
 // and the subscription ends with its next notification. A held user gives [ErrHeld].
 func (c *Client) Unsubscribe(ctx context.Context, u mc.User) error {
 	return c.call(ctx, "unsubscribe", u, func(ask cache.Ask) error {
-		err := c.cache.Unsubscribe(ctx, u, ask)
-		if errors.Is(err, ErrUserUnknown) || errors.Is(err, ErrUnknownData) || errors.Is(err, errUnusable) {
-			return nil // no subscription is left, and we wanted no profiles
-		}
-		return err
+		return unsubscribeError(c.cache.Unsubscribe(ctx, u, ask))
 	})
 }
 

@@ -2,7 +2,6 @@ package mcclient
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"slices"
 
@@ -12,15 +11,15 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// Reconfigure changes Peers, Hosts, DestinationRealm, DestinationHost, Services and
-// TLS while the client runs. The cache, holds and watchers stay. Give it the whole
-// config. The fields that hold code (RealmFor, AllowRedirect, Dial, Logger, Trace
+// Reconfigure changes Peers, Hosts, DestinationRealm, DestinationHost, Services, TLS and
+// AcceptFrom while the client runs. The cache, holds and watchers stay. Give it the
+// whole config. The fields that hold code (RealmFor, AllowRedirect, Dial, Logger, Trace
 // and Tap) keep their first value. If cfg is bad, or changes any other field,
 // nothing changes, and the error names the field and wraps [ErrInvalidConfig].
 //
 // A link stays up unless its peer is no longer listed, its address in Hosts has
-// changed, or the new TLS authorities do not trust its peer. A new certificate of our
-// own serves the next handshake. A link that must close first gets the answers to
+// changed, or the new TLS authorities or AcceptFrom shut its peer out. A new certificate
+// of our own serves the next handshake. A link that must close first gets the answers to
 // its pending requests, and Reconfigure waits for that: RequestTimeout and one
 // second at most. It does not wait for new links.
 //
@@ -30,7 +29,7 @@ func (c *Client) Reconfigure(cfg Config) error {
 	cfg = cfg.withDefaults()
 	cfg.AllowRedirect, cfg.Dial = c.cfg.AllowRedirect, c.cfg.Dial // the other code is always read from c.cfg
 	if err := c.checkChange(&cfg); err != nil {
-		return fmt.Errorf("mcclient: %w: %w", ErrInvalidConfig, err)
+		return errorf("%w: %w", ErrInvalidConfig, err)
 	}
 	c.reconfiguring <- struct{}{}
 	defer func() { <-c.reconfiguring }()
@@ -43,7 +42,7 @@ func (c *Client) Reconfigure(cfg Config) error {
 		c.cache.Retarget(func(_ mc.Service, o cache.Origin) bool { return slices.Contains(gone, identity.KeyOf(o.Host)) })
 	}
 	if c.closed() {
-		return fmt.Errorf("mcclient: %w", ErrClosed)
+		return errorf("%w", ErrClosed)
 	}
 	c.cfg.Logger.Info("reconfigured", "peers", cfg.Peers)
 	return nil
@@ -62,7 +61,7 @@ func (c *Client) setDestinations(next *destinations) {
 func (c *Client) checkChange(cfg *Config) error {
 	rest := *cfg
 	first := &c.cfg
-	rest.Peers, rest.Hosts = first.Peers, first.Hosts
+	rest.Peers, rest.Hosts, rest.AcceptFrom = first.Peers, first.Hosts, first.AcceptFrom
 	rest.DestinationRealm, rest.DestinationHost, rest.Services = first.DestinationRealm, first.DestinationHost, first.Services
 	if err := errors.Join(cfg.check(), differences("", reflect.ValueOf(*first), reflect.ValueOf(rest))); err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/readable"
 	"github.com/mcxprofile/mcxprofile/internal/snapshot"
 )
 
@@ -174,7 +175,7 @@ func (s *saver) save() error {
 	if !wasFailing {
 		s.cfg.Logger.Error("the snapshot cannot be saved", "error", err)
 	}
-	return fmt.Errorf("mcclient: the snapshot was not saved: %w", err)
+	return errorf("the snapshot was not saved: %w", err)
 }
 
 // withPath adds the file's path to an error, and what the operator can do about it.
@@ -188,7 +189,7 @@ func (s *saver) withPath(err error) error {
 	case errors.Is(err, snapshot.ErrNewer):
 		advice = "; upgrade, move it away, or use another path"
 	}
-	return fmt.Errorf("warm-start file %q: %w%s", s.cfg.SnapshotFile, err, advice)
+	return readable.Error(fmt.Errorf("warm-start file %q: %w%s", s.cfg.SnapshotFile, err, advice))
 }
 
 // finish waits for the periodic saves to stop, saves once more, and unlocks the path.

@@ -2,12 +2,14 @@ package mcclient
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
@@ -41,6 +43,7 @@ func (cfg Config) withDefaults() Config {
 	cfg.Services = maps.Clone(cfg.Services)
 	cfg.Peers = slices.Clone(cfg.Peers)
 	cfg.Overload.TrustedPeers = slices.Clone(cfg.Overload.TrustedPeers)
+	cfg.AcceptFrom = slices.Clone(cfg.AcceptFrom)
 	cfg.Hosts = maps.Clone(cfg.Hosts)
 	cfg.Link.LocalAddrs = slices.Clone(cfg.Link.LocalAddrs)
 	return cfg
@@ -66,6 +69,11 @@ func (cfg *Config) check() error {
 	for _, host := range slices.Sorted(maps.Keys(cfg.Hosts)) {
 		if strings.TrimSpace(cfg.Hosts[host]) == "" {
 			errs = append(errs, field.Errorf("Hosts", `Hosts[%q] is empty; give an address such as "192.0.2.1"`, host))
+		}
+	}
+	for i, prefix := range cfg.AcceptFrom {
+		if !prefix.IsValid() || prefix.Addr().Is4In6() {
+			errs = append(errs, field.Errorf(field.Item("AcceptFrom", i), `AcceptFrom[%d] is %v; give a prefix such as "192.0.2.0/24" or "2001:db8::1/128"`, i, prefix))
 		}
 	}
 	for _, d := range []struct {
@@ -211,9 +219,10 @@ func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
 func (cfg *Config) poolSettings() pool.Settings {
 	peers, _ := cfg.peers() // checked already
 	s := pool.Settings{
-		Peers:  peers,
-		Allow:  resolve.AllowList{Peers: peers, Hosts: slices.Collect(maps.Keys(cfg.Hosts)), Allow: cfg.AllowRedirect},
-		Dialer: &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial},
+		Peers:      peers,
+		AcceptFrom: cfg.AcceptFrom,
+		Allow:      resolve.AllowList{Peers: peers, Hosts: slices.Collect(maps.Keys(cfg.Hosts)), Allow: cfg.AllowRedirect},
+		Dialer:     &transport.Dialer{Options: cfg.transportOptions(), Hosts: cfg.Hosts, Dial: cfg.Dial, LastGiven: new(atomic.Pointer[tls.Certificate])},
 	}
 	for _, service := range mc.Services() {
 		to := cfg.destinations()[service]

@@ -17,7 +17,7 @@ import (
 // The snapshot holds profiles in clear text.
 func (c *Client) WriteSnapshot(w io.Writer) error {
 	if err := writeUsers(w, c.cache, c.closed); err != nil {
-		return fmt.Errorf("mcclient: write a snapshot: %w", err)
+		return errorf("write a snapshot: %w", err)
 	}
 	return nil
 }
@@ -36,7 +36,7 @@ func (c *Client) ReadSnapshot(r io.Reader) error {
 		_, err = readUsers(r, c.cache, &c.cfg)
 	}
 	if err != nil {
-		return fmt.Errorf("mcclient: read a snapshot: %w", err)
+		return errorf("read a snapshot: %w", err)
 	}
 	return nil
 }

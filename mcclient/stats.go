@@ -16,6 +16,8 @@ type Stats struct {
 	Shed      [mc.PriorityLevels]uint64 // throttled requests, by DRMP level
 	Redirects uint64
 	Failovers uint64 // pulls that were pending on a link when it failed
+	// RefusedConnections counts those that [Client.Serve] did not let in.
+	RefusedConnections uint64
 }
 
 // PeerStats counts the answers on one link.
@@ -41,7 +43,7 @@ type LatencyBucket struct {
 // Stats returns the current figures.
 func (c *Client) Stats() Stats {
 	d := c.dispatcher.Stats()
-	s := Stats{Cache: c.cache.Stats(), Shed: d.Shed, Redirects: d.Redirects, Failovers: d.Failovers}
+	s := Stats{Cache: c.cache.Stats(), Shed: d.Shed, Redirects: d.Redirects, Failovers: d.Failovers, RefusedConnections: c.dispatcher.Pool.Refused()}
 	for _, p := range c.dispatcher.Pool.Stats() {
 		peer := PeerStats{Peer: p.Peer, Results: p.Results, Timeouts: p.Timeouts, LatencySum: p.LatencySum, IgnoredAVPs: p.IgnoredAVPs}
 		for i, bound := range pool.LatencyBounds() {
@@ -53,3 +55,7 @@ func (c *Client) Stats() Stats {
 	}
 	return s
 }
+
+// Doubts counts the stale users for each reason. While any user is stale it looks at
+// every user in memory, so it is for a scrape, not for a call.
+func (c *Client) Doubts() []cache.DoubtStats { return c.cache.Doubts() }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/peer"
+	"github.com/mcxprofile/mcxprofile/internal/readable"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/throttle"
@@ -34,10 +35,14 @@ var linkStates = map[peer.State]LinkState{
 type LinkStatus struct {
 	URI         string
 	Redirected  bool   // a redirect opened it, not Config.Peers
+	Accepted    bool   // the peer opened the latest connection; see Client.Serve
 	Host, Realm string // as the peer last gave them
 	State       LinkState
 	Since       time.Time
 	LastError   error // it stays when the link recovers
+
+	// CertificateExpires is when the peer's TLS certificate expires, while connected.
+	CertificateExpires time.Time `json:",omitzero"`
 
 	Opens, FailedDials uint64
 	// Queued and InFlight count requests. Window is the present cap on InFlight.
@@ -49,16 +54,19 @@ type Status struct {
 	Links    []LinkStatus
 	Overload []throttle.Status // the reports in force
 	Snapshot SnapshotStatus
+	// CertificateExpires is when our own TLS certificate expires. For a callback in
+	// Config.TLS, that is the certificate which it last gave.
+	CertificateExpires time.Time `json:",omitzero"`
 }
 
 // Status returns the client's condition.
 func (c *Client) Status() Status {
-	s := Status{Overload: c.throttle.Active()}
+	s := Status{Overload: c.throttle.Active(), CertificateExpires: c.dispatcher.Pool.Settings().Dialer.OwnExpiry()}
 	for _, l := range c.dispatcher.Pool.Status() {
 		s.Links = append(s.Links, LinkStatus{
 			URI: l.URI.String(), Redirected: l.Role == route.ForRedirect, Host: l.Peer.Host, Realm: l.Peer.Realm,
-			State: linkStates[l.State], Since: l.Since, LastError: l.LastError,
-			Opens: l.Opens, FailedDials: l.FailedDials,
+			State: linkStates[l.State], Since: l.Since, LastError: readable.Error(l.LastError),
+			Opens: l.Opens, FailedDials: l.FailedDials, Accepted: l.Accepted, CertificateExpires: l.CertificateExpires,
 			Queued: l.Queued, InFlight: l.InFlight, Window: l.Window,
 		})
 	}
@@ -76,7 +84,7 @@ func (c *Client) WaitReady(ctx context.Context) error {
 		err = ErrClosed
 	}
 	if err != nil {
-		return fmt.Errorf("mcclient: %w", err)
+		return errorf("%w", err)
 	}
 	return nil
 }
@@ -90,8 +98,8 @@ func (c *Client) WaitReady(ctx context.Context) error {
 // An unhealthy client still serves what it has, marked stale. So do not make this
 // a liveness probe: a restart would lose that.
 func (c *Client) Health() error {
-	if c.closed() {
-		return fmt.Errorf("mcclient: %w", ErrClosed)
+	if c.closed() || c.leaving.Load() {
+		return errorf("%w", ErrClosed)
 	}
 	errs := []error{c.linksDown()}
 	for _, service := range mc.Services() {
@@ -111,7 +119,7 @@ func (c *Client) Health() error {
 		errs = append(errs, fmt.Errorf("%w (%d bytes of %d)", ErrOverBudget, s.HeldBytes, s.MaxBytes))
 	}
 	if err := errors.Join(errs...); err != nil {
-		return fmt.Errorf("mcclient: %w", err)
+		return errorf("%w", err)
 	}
 	return nil
 }

@@ -25,7 +25,9 @@ const linger = time.Second
 type Conn struct {
 	cfg            Config
 	nc             net.Conn
-	link           *Link // nil unless a Link dialled it
+	link           *Link // nil unless it belongs to one
+	accepted       bool  // by Join
+	reopen         bool  // it must prove itself before it opens
 	epoch          time.Time
 	emergencyLanes uint32
 

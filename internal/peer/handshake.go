@@ -39,13 +39,14 @@ func Accept(ctx context.Context, nc net.Conn, cfg Config) (*Conn, error) {
 func (c *Conn) open(ctx context.Context, reopen bool, exchange func(*Conn) *HandshakeError) (*Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, c.cfg.handshakeTimeout(), ErrTimeout)
 	defer cancel()
+	c.reopen = reopen // which the exchange may change
 	stop := context.AfterFunc(ctx, func() { _ = transport.Abort(c.nc) })
 	failed := exchange(c)
 	if !stop() {
 		failed = &HandshakeError{Err: context.Cause(ctx)}
 	}
 	if failed == nil {
-		c.start(reopen)
+		c.start(c.reopen)
 		return c, nil
 	}
 	if _, unframed := errors.AsType[*wire.FramingError](failed); unframed {

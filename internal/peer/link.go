@@ -3,7 +3,6 @@ package peer
 import (
 	"cmp"
 	"context"
-	"crypto/x509"
 	"errors"
 	"log/slog"
 	"net"
@@ -11,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -38,19 +36,23 @@ type Status struct {
 	// count as one.
 	Since     time.Time
 	Peer      Identity // on the latest connection
+	Accepted  bool     // the peer opened that connection
 	LastError error    // it stays when the link recovers
 	// Opens counts the connections that became Open, and FailedDials the attempts
 	// that ended before that.
 	Opens, FailedDials uint64
 }
 
-// Link keeps a connection to one peer, dialling for ever.
+// Link keeps a connection to one peer, dialling for ever. [Join] gives it those
+// that the peer opens.
 type Link struct {
-	cfg    LinkConfig
-	conn   atomic.Pointer[Conn]
-	wake   chan struct{}
-	cancel context.CancelFunc
-	done   chan struct{}
+	cfg     LinkConfig
+	conn    atomic.Pointer[Conn]
+	wake    chan struct{}
+	callers chan *caller // see accept.go
+	caller  *caller      // that has ended a pause between dials
+	cancel  context.CancelFunc
+	done    chan struct{}
 
 	mu     sync.Mutex
 	status Status
@@ -71,12 +73,13 @@ func NewLink(cfg LinkConfig) *Link {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &Link{
-		cfg:    cfg,
-		wake:   make(chan struct{}, 1),
-		cancel: cancel,
-		done:   make(chan struct{}),
-		status: Status{State: Connecting, Since: time.Now()},
-		logged: Connecting,
+		cfg:     cfg,
+		wake:    make(chan struct{}, 1),
+		callers: make(chan *caller),
+		cancel:  cancel,
+		done:    make(chan struct{}),
+		status:  Status{State: Connecting, Since: time.Now()},
+		logged:  Connecting,
 	}
 	go l.run(ctx)
 	return l
@@ -107,15 +110,15 @@ func (l *Link) Status() Status {
 	s := l.status
 	l.mu.Unlock()
 	if c := l.conn.Load(); c != nil {
-		s.Peer = c.Peer()
+		s.Peer, s.Accepted = c.Peer(), c.accepted
 	}
 	return s
 }
 
-// Certificates returns the chain that the peer presented, while a TLS connection lasts.
-func (l *Link) Certificates() []*x509.Certificate {
+// Transport returns the present connection's transport, to look at, or nil.
+func (l *Link) Transport() net.Conn {
 	if c := l.conn.Load(); c != nil && c.State() != Closed {
-		return transport.PeerCertificates(c.nc)
+		return c.nc
 	}
 	return nil
 }

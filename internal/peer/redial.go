@@ -20,16 +20,15 @@ const (
 func (l *Link) run(ctx context.Context) {
 	defer close(l.done)
 	defer l.enter(Closed, nil)
+	defer func() { l.caller.refuse() }()
 	var failures, flaps int
 	for reopen := false; ; {
 		l.enter(Connecting, nil)
-		c, err := l.dial(ctx, reopen)
+		c, err := l.connect(ctx, reopen)
 		began := time.Now()
 		if err == nil {
 			reopen = true
-			select {
-			case <-c.Done():
-			case <-ctx.Done():
+			if !l.keep(ctx, c) {
 				c.Disconnect(context.WithoutCancel(ctx), wire.Rebooting)
 			}
 		}
@@ -53,31 +52,40 @@ func (l *Link) run(ctx context.Context) {
 		if c != nil && restRequested(c.cause) {
 			wait = l.cfg.MaxBackoff
 		}
-		if !sleep(ctx, least, nil) || !sleep(ctx, wait-least, l.wake) {
+		if !l.sleep(ctx, least, nil) || !l.sleep(ctx, wait-least, l.wake) {
 			return
 		}
 	}
 }
 
-func (l *Link) dial(ctx context.Context, reopen bool) (*Conn, error) {
+// dial connects, and exchanges capabilities if proceed still allows that.
+func (l *Link) dial(ctx context.Context, reopen bool, proceed func() bool) (*Conn, error) {
 	dialCtx, cancel := context.WithTimeout(ctx, l.cfg.handshakeTimeout())
 	defer cancel()
 	nc, err := l.cfg.Dial(dialCtx)
 	if err != nil {
 		return nil, err
 	}
+	if !proceed() {
+		_ = nc.Close()
+		return nil, errLostRace
+	}
 	c := newConn(nc, l.cfg.Config)
 	c.link = l
 	return c.open(ctx, reopen, func(c *Conn) *HandshakeError { return c.initiate(l.cfg.ExpectHost) })
 }
 
-// sleep waits for d or for wake, and reports false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+// sleep waits for d, for wake or for a caller, and reports false if ctx ends first.
+func (l *Link) sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	if l.caller != nil {
+		return ctx.Err() == nil
+	}
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
 	case <-wake:
+	case l.caller = <-l.callers:
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil

@@ -2,11 +2,13 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/field"
@@ -25,6 +27,8 @@ type Dialer struct {
 	// Dial, if set, replaces DNS and the sockets. It is given "host:port", taken
 	// from Hosts if the name is there; for SCTP with several homes, "a/b:port".
 	Dial DialFunc
+	// LastGiven, if set, keeps the certificate that a callback in TLS last gave.
+	LastGiven *atomic.Pointer[tls.Certificate]
 }
 
 // Target is a peer to connect to.
@@ -74,7 +78,7 @@ func (d *Dialer) Connect(ctx context.Context, t Target) (net.Conn, error) {
 	if err != nil || !t.Secure {
 		return c, err
 	}
-	return handshake(ctx, c, d.TLS, t.Host)
+	return handshake(ctx, c, d.tlsConfig(), t.Host)
 }
 
 func checkNetwork(network string, secure bool) error {

@@ -12,9 +12,8 @@ import (
 	"syscall"
 )
 
-// handshake secures c as the client, or closes it.
+// handshake secures c as the client, or closes it. It changes config.
 func handshake(ctx context.Context, c net.Conn, config *tls.Config, host string) (net.Conn, error) {
-	config = config.Clone()
 	config.ServerName = cmp.Or(config.ServerName, host)
 	secured := tls.Client(c, config)
 	if err := secured.HandshakeContext(ctx); err != nil {
@@ -52,6 +51,10 @@ func (c *tlsClient) Write(p []byte) (int, error) {
 // clients must present a certificate (RFC 6733 13.1) that c.ClientCAs, or failing
 // that c.RootCAs, verifies.
 func Secure(l net.Listener, c *tls.Config) net.Listener {
+	return tls.NewListener(l, serverConfig(c))
+}
+
+func serverConfig(c *tls.Config) *tls.Config {
 	config := mutual(c)
 	if choose := c.GetConfigForClient; choose != nil {
 		config.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
@@ -62,7 +65,7 @@ func Secure(l net.Listener, c *tls.Config) net.Listener {
 			return mutual(chosen), nil
 		}
 	}
-	return tls.NewListener(l, config)
+	return config
 }
 
 func mutual(c *tls.Config) *tls.Config {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/resolve"
 )
 
 const scope = "github.com/mcxprofile/mcxprofile/mcclient/mcotel"
@@ -63,11 +64,16 @@ func (r recorder) call(ctx context.Context, t *mcclient.Trace) {
 
 func (r recorder) attempt(ctx context.Context, a mcclient.Attempt) {
 	_, span := r.tracer.Start(ctx, "diameter.attempt", trace.WithSpanKind(trace.SpanKindClient), trace.WithTimestamp(a.Start), trace.WithAttributes(
-		attribute.String("server.address", a.Peer),
 		attribute.String("diameter.destination_host", a.Host),
 		attribute.Bool("diameter.sent", a.Sent),
 	))
 	defer span.End(trace.WithTimestamp(a.End))
+	if a.Peer != "" {
+		span.SetAttributes(attribute.String("server.address", a.Peer))
+	}
+	if link, err := resolve.ParseURI(a.Link); err == nil {
+		span.SetAttributes(attribute.Int("server.port", int(link.Port)), attribute.String("network.transport", string(link.Transport)))
+	}
 	if a.Err != nil {
 		r.fail(span, a.Err)
 		return
@@ -77,6 +83,7 @@ func (r recorder) attempt(ctx context.Context, a mcclient.Attempt) {
 		attribute.Int64("diameter.result.code", int64(a.Result.Code())),
 	)
 	if !a.Result.Success() && a.Result != mc.ResultRedirectIndication {
+		span.SetAttributes(attribute.String("error.type", a.Result.String()))
 		span.SetStatus(codes.Error, a.Result.String())
 	}
 }

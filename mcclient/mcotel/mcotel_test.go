@@ -80,6 +80,25 @@ func TestMissHasASpanWithOneForEachAttemptAndAHitHasNone(t *testing.T) {
 	}
 }
 
+func TestRefusedAttemptFollowsTheConventions(t *testing.T) {
+	spans := traced(t, mcotel.Config{}, func(ctx context.Context, client *mcclient.Client) {
+		_, _ = client.Get(ctx, mc.User{Service: mc.MCPTT, ID: "sip:nobody@example.org"})
+	})
+	var got string
+	for _, s := range spans {
+		for _, a := range s.Attributes {
+			if s.Name == "diameter.attempt" && a.Key != "diameter.sent" {
+				got += fmt.Sprintf("%s=%v ", a.Key, a.Value.AsInterface())
+			}
+		}
+	}
+	for _, want := range []string{"server.port=3868 ", "server.address=redirect.example.org ", "error.type=DIAMETER_ERROR_USER_UNKNOWN "} {
+		if !strings.Contains(got, want) {
+			t.Errorf("the attempts have %s, want %s", got, want)
+		}
+	}
+}
+
 func TestSpansNameTheCauseButTheUserOnlyIfAsked(t *testing.T) {
 	for _, userIDs := range []bool{false, true} {
 		spans := traced(t, mcotel.Config{UserIDs: userIDs}, func(ctx context.Context, client *mcclient.Client) {

@@ -8,9 +8,11 @@ package mcprom
 import (
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -37,6 +39,7 @@ type scrape struct {
 	mcclient.Stats
 	mcclient.Status
 	healthy bool
+	doubts  []cache.DoubtStats
 }
 
 type emit func(value float64, labels ...string)
@@ -63,7 +66,7 @@ func (c *collector) Collect(ch chan<- prometheus.Metric) {
 		}
 		ch <- m
 	}
-	s := &scrape{c.client.Stats(), c.client.Status(), c.client.Health() == nil}
+	s := &scrape{c.client.Stats(), c.client.Status(), c.client.Health() == nil, c.client.Doubts()}
 	for _, m := range c.metrics {
 		kind := prometheus.GaugeValue
 		if strings.HasSuffix(m.name, "_total") {
@@ -96,6 +99,15 @@ func perLink[N int | uint64](name, help string, value func(mcclient.LinkStatus) 
 	}}
 }
 
+// moment is a Unix time. It has no sample while there is no such time.
+func moment(name, help string, value func(*scrape) time.Time) metric {
+	return metric{name: name, help: help, read: func(s *scrape, emit emit) {
+		if t := value(s); !t.IsZero() {
+			emit(float64(t.Unix()))
+		}
+	}}
+}
+
 func flag(set bool) int {
 	if set {
 		return 1
@@ -120,6 +132,10 @@ func metrics() []metric {
 		one("users", "Users in memory.", func(s *scrape) int { return s.Cache.Users }),
 		one("users_held", "Users that are held.", func(s *scrape) int { return s.Cache.Held }),
 		one("users_in_doubt", "Users whose version may be stale.", func(s *scrape) int { return s.Cache.InDoubt }),
+		{name: "users_in_doubt_by_reason", help: "Users whose version may be stale, by the first reason.", labels: []string{"reason"}, read: doubts},
+		{name: "oldest_doubt_seconds", help: "The greatest age of a stale version, or 0.", read: oldestDoubt},
+		one("removals_total", "Cached users whom their database no longer knew.", func(s *scrape) uint64 { return s.Cache.Removals }),
+		one("users_removed_kept", "Removed users whom the brake on mass removal keeps for emergencies.", func(s *scrape) int { return s.Cache.Removed }),
 		one("cache_bytes", "Memory charged to the cache.", func(s *scrape) int64 { return s.Cache.Bytes }),
 		one("cache_held_bytes", "Memory charged for held users.", func(s *scrape) int64 { return s.Cache.HeldBytes }),
 		one("cache_max_bytes", "The cache's budget.", func(s *scrape) int64 { return s.Cache.MaxBytes }),
@@ -140,6 +156,33 @@ func metrics() []metric {
 		perLink("link_window", "The present cap on requests in flight.", func(l mcclient.LinkStatus) int { return l.Window }),
 
 		one("snapshot_failing", "1 if the snapshot file cannot be read or saved.", func(s *scrape) int { return flag(s.Snapshot.Err != nil) }),
+		moment("snapshot_saved_timestamp_seconds", "When the snapshot file was last saved.", func(s *scrape) time.Time { return s.Snapshot.Saved }),
+
+		one("connections_refused_total", "Connections that Serve did not let in.", func(s *scrape) uint64 { return s.RefusedConnections }),
+		moment("certificate_expiry_timestamp_seconds", "When this server's TLS certificate expires.", func(s *scrape) time.Time { return s.CertificateExpires }),
+		{name: "peer_certificate_expiry_timestamp_seconds", help: "When a connected peer's TLS certificate expires.", labels: []string{"peer"}, read: peerCertificates},
+	}
+}
+
+func doubts(s *scrape, emit emit) {
+	for _, d := range s.doubts {
+		emit(float64(d.Users), strings.ReplaceAll(d.Doubt.String(), " ", "_"))
+	}
+}
+
+func oldestDoubt(s *scrape, emit emit) {
+	var oldest time.Duration
+	for _, d := range s.doubts {
+		oldest = max(oldest, d.Oldest)
+	}
+	emit(oldest.Seconds())
+}
+
+func peerCertificates(s *scrape, emit emit) {
+	for _, l := range s.Links {
+		if !l.CertificateExpires.IsZero() {
+			emit(float64(l.CertificateExpires.Unix()), l.URI)
+		}
 	}
 }
 

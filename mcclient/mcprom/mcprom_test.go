@@ -17,6 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/mcxprofile/mcxprofile/internal/testcert"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/mcclient/mcprom"
@@ -86,6 +87,7 @@ func TestMetricsTellWhatHappenedAndNameNoUser(t *testing.T) {
 		`answer_seconds_bucket{` + peer + `,le="0.005"} 2`,
 		`link_state{` + peer + `,state="open"} 0`,
 		`link_opens_total{` + peer + `} 1`,
+		`users_in_doubt_by_reason{reason="link_trouble"} 1`, `users_in_doubt_by_reason{reason="warm_start"} 0`,
 	} {
 		if !strings.Contains(text, "\nmcclient_"+want+"\n") {
 			t.Errorf("mcclient_%s is missing", want)
@@ -96,8 +98,58 @@ func TestMetricsTellWhatHappenedAndNameNoUser(t *testing.T) {
 	}
 }
 
+// longDay returns the metrics of a client with TLS and a snapshot file, after alice
+// has been deleted and bob has been refused for 5 minutes.
+func longDay(t *testing.T) (text string) {
+	folder := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		network, ca := userdbsim.NewNetwork(), testcert.New(t)
+		db := userdbsim.StartTest(t, userdbsim.Config{Network: network, TLS: ca.Config("db1.example.org")})
+		client, err := mcclient.New(mcclient.Config{
+			OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: "example.org",
+			Peers: []string{db.URI()}, Dial: network.Dial, TLS: ca.Config("ptt1.example.org"), SnapshotFile: folder + "/snapshot",
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer client.Close()
+		for _, name := range []string{"alice", "bob"} {
+			_, _ = db.Put(user(name), 1, "<profile/>")
+			_, _ = client.Get(t.Context(), user(name))
+		}
+		db.Delete(user("alice"))
+		_, _ = db.Inject(userdbsim.Fault{User: user("bob"), Result: mc.ResultUserDataCannotBeRead})
+		_, _ = client.Refresh(t.Context(), user("alice"))
+		_, _ = client.Refresh(t.Context(), user("bob"))
+		time.Sleep(5 * time.Minute)
+		synctest.Wait()
+
+		registry := prometheus.NewPedanticRegistry()
+		registry.MustRegister(mcprom.NewCollector(client))
+		text = scrape(registry)
+		expiry := float64(client.Status().CertificateExpires.Unix())
+		for _, want := range []string{
+			`removals_total 1`, `oldest_doubt_seconds 300`, `users_in_doubt_by_reason{reason="reading_denied"} 1`,
+			fmt.Sprint("snapshot_saved_timestamp_seconds ", float64(time.Now().Unix())),
+			fmt.Sprint("certificate_expiry_timestamp_seconds ", expiry),
+			fmt.Sprintf("peer_certificate_expiry_timestamp_seconds{peer=%q} %v", client.Status().Links[0].URI, expiry),
+		} {
+			if !strings.Contains(text, "\nmcclient_"+want+"\n") {
+				t.Errorf("mcclient_%s is missing", want)
+			}
+		}
+	})
+	return text
+}
+
+func TestMetricsOfLastingTrouble(t *testing.T) {
+	if text := longDay(t); t.Failed() {
+		t.Log(text)
+	}
+}
+
 func TestDocsAndMetricsAgree(t *testing.T) {
-	text := badDay(t)
+	text := badDay(t) + longDay(t)
 	read := func(path string) string {
 		content, err := os.ReadFile(path)
 		if err != nil {

@@ -30,6 +30,7 @@ var clientSettings = []cli.Setting{
 
 	rare("tls.server-name", "the name to expect in a peer's certificate (default its host)"),
 	rare("services", "another destination for a service, as mcvideo.realm=NAME or mcvideo.host=NAME"),
+	rare("accept-from", "the only addresses that peers may connect from, as prefixes"),
 	rare("request-timeout", "how long one attempt may take"),
 	rare("link.local-addrs", "the addresses to connect from"),
 	rare("link.dscp", "the mark on our packets, from 0 to 63"),

@@ -76,6 +76,7 @@ type Outcome struct {
 type Attempt struct {
 	Host       string // Destination-Host, or "" when routed by realm
 	Peer       string // the next hop's Origin-Host, or the host of its URI; "" if there was none
+	Link       string // that link's name
 	Start, End time.Time
 	Sent       bool
 	Result     mc.Result

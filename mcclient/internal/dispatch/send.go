@@ -77,7 +77,7 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 		r.Owner.Sending()
 	}
 	r.early = link.JustOpened()
-	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: way.Host, Peer: way.Peer, Start: time.Now()})
+	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: way.Host, Peer: way.Peer, Link: hops[i].Name, Start: time.Now()})
 	r.call.Request, r.call.Owner, r.call.Expected = m, (*answerer)(r), r.Expected
 
 	// The lock is not held across Send, which may fail a less urgent call to make room.
@@ -169,7 +169,7 @@ func (r *Request) skip(l *route.Link, outcome route.Outcome, err error) {
 	now := time.Now()
 	a := Attempt{Host: r.route.Goal().String(), Start: now, End: now, Err: err}
 	if l != nil {
-		a.Peer = cmp.Or(string(l.Host.Key()), l.URI.Host)
+		a.Peer, a.Link = cmp.Or(string(l.Host.Key()), l.URI.Host), l.Name
 	}
 	r.outcome.Attempts = append(r.outcome.Attempts, a)
 	r.report(r.d.Pool.Snapshot(), route.Report{Outcome: outcome, Link: l, Err: err})

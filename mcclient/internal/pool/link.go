@@ -242,6 +242,8 @@ type Status struct {
 	URI  resolve.URI
 	Role route.Role
 
+	CertificateExpires time.Time
+
 	Queued, InFlight, Window int
 }
 
@@ -249,7 +251,7 @@ func (l *Link) status() Status {
 	facts := l.facts.Load()
 	s := Status{URI: facts.URI, Role: facts.Role}
 	if p := l.peer.Load(); p != nil {
-		s.Status = p.Status()
+		s.Status, s.CertificateExpires = p.Status(), transport.Expiry(transport.PeerCertificates(p.Transport()))
 	}
 	if c := l.conn(); c != nil {
 		s.Queued, s.InFlight, s.Window = c.Pending()

@@ -8,12 +8,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/asynclog"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
@@ -45,6 +47,7 @@ type Settings struct {
 	Realms, Hosts []identity.Key    // the destinations that are configured
 	Allow         resolve.AllowList // it may run the user's code, so never on a read loop
 	Dialer        *transport.Dialer
+	AcceptFrom    []netip.Prefix
 }
 
 // Handler hears what the network does unasked. Its methods must not block, and may
@@ -89,6 +92,8 @@ type Pool struct {
 	snapshot atomic.Pointer[Snapshot]
 
 	counters counters
+	refused  atomic.Uint64 // connections that Serve did not let in
+	refusals asynclog.Sparing
 
 	asked    identity.Set // the hosts and realms that requests have named
 	answered identity.Set // the hosts and realms of the databases that have answered

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
@@ -125,7 +126,11 @@ func (l *Link) outdated(old, next *Settings) bool {
 		return true
 	}
 	link := l.peer.Load()
-	return u.Secure && link != nil && !next.Dialer.StillTrusts(old.Dialer, link.Certificates())
+	if link == nil {
+		return false
+	}
+	nc := link.Transport()
+	return nc != nil && (link.Status().Accepted && !next.accepts(nc) || u.Secure && !next.Dialer.StillTrusts(old.Dialer, transport.PeerCertificates(nc)))
 }
 
 func (l *Link) sameNode(other *Link) bool {

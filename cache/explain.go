@@ -1,0 +1,97 @@
+package cache
+
+import (
+	"iter"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// UserState says in one word what a read of a user would find.
+type UserState string
+
+// The states of a user.
+const (
+	UserAbsent  UserState = "absent"  // not in memory, and not wanted: a read would pull
+	UserLoading UserState = "loading" // held or being pulled, with no version yet
+	UserTrusted UserState = "trusted"
+	UserStale   UserState = "stale"
+)
+
+// Explanation is what the cache knows of one user. A time is zero if there is none.
+type Explanation struct {
+	User  mc.User // normalised
+	State UserState
+	View  View // however old; it has the doubt and the age
+	Holds int
+
+	// Origin is the database that last answered for the user, and the link that it used.
+	Origin           Origin
+	LastPull         time.Time // whose answer was fresh, to the second
+	LastNotification time.Time // or our own update
+	Pulling          bool      // a pull is on its way
+	NextPull         time.Time // the earliest time of the next one that nobody asks for
+}
+
+// Explain tells what is known of a user. It never causes a pull.
+func (c *Cache) Explain(u mc.User) (Explanation, error) {
+	key, err := u.Normalize()
+	if err != nil {
+		return Explanation{}, err
+	}
+	ev := c.begin()
+	defer ev.commit()
+	if ev.closed {
+		return Explanation{}, ErrClosed
+	}
+	if e := ev.lookup(key); e != nil {
+		return c.explain(e, ev.now), nil
+	}
+	return Explanation{User: key, State: UserAbsent}, nil
+}
+
+// Troubled explains each user who is stale, or is held and has not loaded, in no
+// order. As with [Cache.All], the cache is not locked during the loop's body.
+func (c *Cache) Troubled() iter.Seq[Explanation] {
+	return each(c, func(e *entry, now instant) (Explanation, bool) {
+		if e.doubt == NoDoubt && (e.version != nil || e.holds == 0) {
+			return Explanation{}, false
+		}
+		return c.explain(e, now), true
+	})
+}
+
+func (c *Cache) explain(e *entry, now instant) Explanation {
+	x := Explanation{User: e.key(), State: UserAbsent, View: e.view(now), Holds: int(e.holds), Pulling: e.pulls != nil}
+	switch {
+	case x.View.Stale():
+		x.State = UserStale
+	case e.version != nil:
+		x.State = UserTrusted
+	case e.wanted():
+		x.State = UserLoading
+	}
+	if e.binding != nil {
+		x.Origin = *e.binding
+	}
+	if e.pulledAt != 0 {
+		x.LastPull = c.wall(e.pulledAt.instant())
+	}
+	if e.heard != nil {
+		x.LastNotification = c.wall(e.heard.at)
+	}
+	switch {
+	case e.timer != 0:
+		x.NextPull = c.wall(c.schedule.timers[e.timer-1].due)
+	case e.class != notQueued || e.touched && e.pulls == nil && e.wanted():
+		x.NextPull = c.wall(max(now, e.notBefore))
+	}
+	return x
+}
+
+// A second is an instant in half the room, rounded down. Zero is "never".
+type second uint32
+
+func secondOf(at instant) second { return second(at/time.Second) + 1 }
+
+func (s second) instant() instant { return instant(s-1)*time.Second + time.Nanosecond }

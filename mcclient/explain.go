@@ -1,0 +1,52 @@
+package mcclient
+
+import (
+	"iter"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/mc"
+)
+
+// Explanation says why a user is in the state that they are in. It has no profile
+// text when it is printed, logged or marshalled.
+type Explanation struct {
+	cache.Explanation
+	// Destination is where the config sends the user when no database is bound.
+	Destination Destination
+	// Link is the state of the link in Origin.Peer, or "" if there is no such link.
+	Link LinkState
+}
+
+// Explain tells what the client knows of one user, and never touches the network.
+// It fails only for an invalid user, or a closed client.
+func (c *Client) Explain(u mc.User) (Explanation, error) {
+	known, err := c.cache.Explain(u)
+	if err != nil {
+		return Explanation{}, c.fail("explain", u, err)
+	}
+	return c.explain(known, c.Status().Links), nil
+}
+
+// Troubled explains each user who is stale, is held but has not loaded, or whose
+// pulls have failed lately, in no order. It looks at every user in memory, so it is
+// for an operator's request, not for a call.
+func (c *Client) Troubled() iter.Seq[Explanation] {
+	return func(yield func(Explanation) bool) {
+		links := c.Status().Links
+		for known := range c.cache.Troubled() {
+			if !yield(c.explain(known, links)) {
+				return
+			}
+		}
+	}
+}
+
+func (c *Client) explain(known cache.Explanation, links []LinkStatus) Explanation {
+	x := Explanation{Explanation: known, Destination: c.destinations.Load().of(known.User.Service, known.Origin.AskedRealm)}
+	for _, l := range links {
+		if l.URI == known.Origin.Peer {
+			x.Link = l.State
+		}
+	}
+	return x
+}

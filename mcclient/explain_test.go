@@ -1,0 +1,132 @@
+package mcclient_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"log/slog"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+func (n *topology) explain(u mc.User, want cache.UserState) mcclient.Explanation {
+	n.Helper()
+	synctest.Wait()
+	x, err := n.client.Explain(u)
+	if err != nil || x.State != want {
+		n.Fatalf("%v, %v; want the state %s", x, err, want)
+	}
+	return x
+}
+
+func (n *topology) wantTroubled(want ...mc.User) {
+	n.Helper()
+	var got []mc.User
+	for x := range n.client.Troubled() {
+		got = append(got, x.User)
+	}
+	slices.SortFunc(got, func(a, b mc.User) int { return strings.Compare(a.ID, b.ID) })
+	if !slices.Equal(got, want) {
+		n.Errorf("the troubled users are %v, want %v", got, want)
+	}
+}
+
+func TestExplainFollowsAUserThroughAnOutage(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db := n.database("db1", alice)
+		n.connect("db1")
+		n.explain(alice, cache.UserAbsent)
+		_, err := n.client.Explain(mc.User{})
+		wantError(n, err, mcclient.ErrInvalidUser)
+
+		time.Sleep(time.Minute)
+		pulled := time.Now()
+		n.client.Pin(alice, alice)
+		time.Sleep(time.Minute)
+		n.change(db, alice)
+		x := n.explain(alice, cache.UserTrusted)
+		if x.Holds != 2 || x.Origin.Host != db.Host() || x.Link != mcclient.LinkOpen || !x.LastPull.Equal(pulled) ||
+			!x.LastNotification.Equal(time.Now()) || x.NextPull.Before(pulled.Add(20*time.Minute)) || db.Stats().Pulls != 1 {
+			n.Errorf("%v, after %d pulls", x, db.Stats().Pulls)
+		}
+		n.wantTroubled()
+
+		db.Down()
+		n.client.Pin(bob)
+		time.Sleep(time.Hour)
+		x = n.explain(alice, cache.UserStale)
+		if x.View.Doubt() != cache.DoubtLink || x.View.Age() != time.Hour || x.Link != mcclient.LinkDown || !x.LastPull.Equal(pulled) {
+			n.Error(x)
+		}
+		if !strings.Contains(x.String(), "is stale for 1h0m0s (link trouble); holds: 2; database: db1.example.org; link: ") {
+			n.Error(x)
+		}
+		n.explain(bob, cache.UserLoading)
+		n.wantTroubled(alice, bob)
+	})
+}
+
+func TestValuesLogReadablyAndWithoutProfileText(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db := n.database("db1", alice)
+		n.connect("db1", savingTo(t.TempDir()+"/missing/snapshot"))
+		changes := n.client.Watch(n.Context())
+		n.must(db.ReportOverload(userdbsim.Report{Percent: 1, Scope: userdbsim.HostScope}))
+		n.pull(alice, "db1:2001")
+		var change mcclient.Change
+		for change = range changes {
+			break
+		}
+		_, invalid := n.client.Get(n.Context(), mc.User{})
+		db.Down()
+		time.Sleep(time.Second)
+		_, unreachable := n.client.Refresh(mcclient.WithEmergency(n.Context()), alice)
+		view, _ := n.client.Peek(alice)
+
+		for _, c := range []struct {
+			value any
+			want  string
+		}{
+			{view, `"Profiles":[{"DataID":1,"Sequence":1}],"Stale":true,"Doubt":"link trouble","Age":"1`},
+			{change, `"loaded"`},
+			{cache.DoubtWarmStart, `"warm start"`},
+			{n.client.Status(), `connection refused`},
+			{n.client.Status(), `"Scope":"host"`},
+			{n.client.Status().Snapshot, `"Err":"warm-start file`},
+			{n.explain(alice, cache.UserStale), `"State":"stale"`},
+			{n.client.Health(), `database unreachable`},
+			{unreachable, `connection refused`},
+			{invalid, `invalid user`},
+			{mcclient.ErrUserUnknown, `USER_UNKNOWN`},
+		} {
+			marshalled, err := json.Marshal(c.value)
+			n.must(err)
+			var asJSON, asText bytes.Buffer
+			slog.New(slog.NewJSONHandler(&asJSON, nil)).Info("", "value", c.value)
+			slog.New(slog.NewTextHandler(&asText, nil)).Info("", "value", c.value)
+			for _, got := range []string{string(marshalled), asJSON.String()} {
+				if !strings.Contains(got, c.want) || strings.Contains(got, "{}") || strings.Contains(got+asText.String(), "profile at") {
+					n.Errorf("a %T is\n%s\n%swant %s, and no {} or profile text", c.value, got, &asText, c.want)
+				}
+			}
+		}
+	})
+}
+
+func TestDoubtIsReadFromItsNameOrItsNumber(t *testing.T) {
+	var got []cache.Doubt
+	err := json.Unmarshal([]byte(`["warm start", 11]`), &got)
+	if err != nil || !slices.Equal(got, []cache.Doubt{cache.DoubtWarmStart, cache.DoubtWarmStart}) {
+		t.Errorf("read %v, %v", got, err)
+	}
+	if err := json.Unmarshal([]byte(`["cold start"]`), &got); err == nil {
+		t.Error("an unknown name was read")
+	}
+}
