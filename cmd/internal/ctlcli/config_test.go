@@ -20,7 +20,7 @@ var codeOnly = []string{"RealmFor", "AllowRedirect", "Dial", "Logger", "Trace", 
 func TestEveryFieldOfTheClientsConfigIsMappedOrCodeOnly(t *testing.T) {
 	cert, key, ca := testcert.New(t).Files("ops.example.org")
 	special := map[string]string{
-		"peers": "db1.example.org", "hosts": "a=::1", "services": "mcdata.realm=a", "link.local-addrs": "::1",
+		"peers": "db1.example.org", "hosts": "a=::1", "services": "mcdata.realm=a", "link.local-addrs": "::1", "accept-from": "::1/128",
 		"serve.resource-priorities": "mcpttp.13=0", "service": "mcdata", "tls.cert": cert, "tls.key": key, "tls.ca": ca,
 	}
 	values := map[string]string{}

@@ -42,7 +42,7 @@ func setDefault[T comparable](field *T, value T) { *field = cmp.Or(*field, value
 var whenUnset = map[string]string{
 	"priority": "unmarked", "priorities.ordinary": "unmarked, which counts as 10",
 	"destination-host": "none, so requests are routed by realm", "tls.ca": "the system's", "tls.server-name": "the peer's host",
-	"link.local-addrs": "the system's choice", "link.dscp": "0", "link.max-in-flight": "the client's own limit",
+	"accept-from": "any address", "link.local-addrs": "the system's choice", "link.dscp": "0", "link.max-in-flight": "the client's own limit",
 	"link.sctp.rto-initial": "the system's", "link.sctp.rto-min": "the system's", "link.sctp.rto-max": "the system's",
 	"link.sctp.heartbeat": "the system's", "link.sctp.path-max-retransmits": "the system's", "link.sctp.streams": "the system's",
 	"unsubscribed-ttl": "none, so such an answer is not cached", "overload.trusted-peers": "every peer", "overload.local-rate": "no limit",
