@@ -113,7 +113,7 @@ func (ev event) rebind(p *Pull, a *answer) {
 	}
 	switch {
 	case a.kind == answerLagging:
-		if e.target = toBinding; a.from == e.database || ev.databases.find(e.heard.from.Host) != nil {
+		if e.target = toBinding; e.heard != nil && (a.from == e.database || ev.databases.find(e.heard.from.Host) != nil) {
 			e.target = toNotifier
 		}
 	case p.loaded(a), a.kind == answerMoved, a.kind == answerForHold:

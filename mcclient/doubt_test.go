@@ -76,3 +76,19 @@ func TestEachChangeInAnUnusedAgentsLinkFindsWhatItMayHaveLost(t *testing.T) {
 		}
 	})
 }
+
+func TestNotifierLosesAUserWhomAnOlderReplicaHas(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db1, db2 := n.database("db1", alice), n.database("db2", alice)
+		db2.Down()
+		n.connect("db1 db2")
+		n.pull(alice, "db1:2001")
+		n.change(db1, alice)
+		n.must(db2.Up())
+		time.Sleep(time.Minute)
+		db1.Delete(alice)
+		_, _ = n.client.Refresh(n.Context(), alice)
+		time.Sleep(time.Minute)
+		n.cached(alice, db2)
+	})
+}
