@@ -34,6 +34,13 @@
 // [Client.Modify] and [Client.Update] are for configuration management servers
 // and fixtures.
 //
+// # Running for years
+//
+// [Client.Pin] holds a roster. [Client.Explain] and [Client.Troubled] say who is stale,
+// and why. [Client.Reconfigure] changes peers, destinations and TLS without a restart,
+// and [Client.Serve] takes the links that peers open. [Client.WriteSnapshot],
+// [Client.ReadSnapshot] and [Client.Shutdown] hand over to another replica.
+//
 // # Errors
 //
 // A call that fails returns an [*Error]. Tell causes apart with [errors.Is] and

@@ -79,7 +79,7 @@ func (r *relayed) startRelay(t *testing.T) {
 	t.Helper()
 	dir := t.TempDir()
 	cert, key, authority := r.ca.Files(relayHost)
-	check(t, os.WriteFile(filepath.Join(dir, "relay.conf"), fmt.Appendf(nil, relayConfig, cert, key, authority, portOf(t, r.db.URI())), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "relay.conf"), append(fmt.Appendf(nil, relayConfig, cert, key, authority, portOf(t, r.db.URI())), r.moreConfig...), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "acl.conf"), []byte("ALLOW_IPSEC "+clientHost+"\n"), 0o600))
 	var log bytes.Buffer
 	cmd := exec.Command("freeDiameterd", "-c", "relay.conf")
@@ -106,6 +106,8 @@ type relayed struct {
 	ca    *testcert.CA
 	kill  func()
 	link  atomic.Pointer[net.Conn] // the client's latest
+
+	moreConfig string // for freeDiameter
 }
 
 func newRelayed(t *testing.T, scheme string, users int) *relayed {

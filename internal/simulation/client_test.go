@@ -21,12 +21,13 @@ func (w *world) startClient() (connect func()) {
 		firstSent: map[uint32]moment{}, stateIDs: map[string]uint32{},
 	}
 	cfg := mcclient.Config{
-		OriginHost: clientHost(number), OriginRealm: ourRealm, DestinationRealm: ourRealm,
+		OriginHost: w.clientHost(number), OriginRealm: ourRealm, DestinationRealm: ourRealm,
 		Dial: tap.dial, Tap: tap, Link: mcclient.LinkConfig{Watchdog: w.watchdog},
 		MaxBytes: w.maxBytes, RequestTimeout: requestTimeout, Settle: settle, Revalidate: revalidate,
 		UnknownTTL: unknownTTL, UnsubscribedTTL: w.unsubscribedTTL,
 	}
 	w.route(&cfg, number)
+	w.cfg = cfg
 	var err error
 	if w.client, err = mcclient.New(cfg); err != nil {
 		w.t.Fatal(err)
@@ -38,7 +39,7 @@ func (w *world) startClient() (connect func()) {
 			user := slices.Index(users[:], c.User)
 			w.note(func(now moment) {
 				w.watched[user] = append(w.watched[user], watched{
-					moment: now, client: number, kind: c.Kind, trusted: c.New.Len() > 0 && !c.New.Stale(),
+					moment: now, client: w.numberNow(number), kind: c.Kind, trusted: c.New.Len() > 0 && !c.New.Stale(),
 					old: slices.Collect(c.Old.Profiles()), new: slices.Collect(c.New.Profiles()),
 				})
 			})
@@ -69,12 +70,15 @@ func (w *world) route(cfg *mcclient.Config, client int) {
 
 // handOver replaces the client with one that starts warm from its snapshot. The
 // snapshot stays in memory, since syncing a file would take longer than a whole run.
-func (w *world) handOver() {
+func (w *world) handOver(how op) {
 	synctest.Wait()
 	h, old := handOver{before: w.inMemory()}, w.clientNumber()
 	w.note(func(now moment) { h.moment = now })
 	var snapshot bytes.Buffer
 	w.must(w.client.WriteSnapshot(&snapshot))
+	if how == shutDown {
+		w.shutDown()
+	}
 	w.must(w.client.Close())
 	synctest.Wait()
 

@@ -13,13 +13,13 @@ import (
 // where nothing went wrong.
 type coverage struct {
 	reads, staleReads, shed, lostUpdates, stepsBack, dropped, removed, wraps, requests, resent, redirects, refusals int
-	warmUsers, unconfirmed, lagAnswers, emptyAnswers                                                                int
+	warmUsers, unconfirmed, lagAnswers, emptyAnswers, movedUsers                                                    int
 }
 
 func (c *coverage) counts() []int {
 	return []int{
 		c.reads, c.staleReads, c.shed, c.lostUpdates, c.stepsBack, c.dropped, c.removed, c.wraps, c.requests, c.resent, c.redirects, c.refusals,
-		c.warmUsers, c.unconfirmed, c.lagAnswers, c.emptyAnswers,
+		c.warmUsers, c.unconfirmed, c.lagAnswers, c.emptyAnswers, c.movedUsers,
 	}
 }
 
@@ -49,6 +49,7 @@ func (c *coverage) add(s *schedule, j *journal) {
 	c.redirects += count(j.requests, func(q *request) bool { return q.result == mc.ResultRedirectIndication })
 	c.refusals += len(j.refusals)
 	c.warmUsers += count(j.calls, func(c *call) bool { return c.doubt == cache.DoubtWarmStart })
+	c.movedUsers += count(j.calls, func(c *call) bool { return c.doubt == cache.DoubtReconfigured })
 	c.unconfirmed += count(j.requests, func(q *request) bool { return s.unsubscribedTTL > 0 && q.unconfirmed() })
 	c.lagAnswers += count(j.requests, (&checker{schedule: s, journal: j}).fromLaggingStandby)
 	c.emptyAnswers += count(j.requests, func(q *request) bool {

@@ -35,7 +35,7 @@ func (k *checker) mayMiss(c *call, e edit) bool {
 		return true
 	}
 	// 2. The notification is on its way, or was lost.
-	if answered, sent := k.notices[notice{versionAt{e.db, e.version}, clientHost(c.client)}]; sent {
+	if answered, sent := k.notices[notice{versionAt{e.db, e.version}, k.clientHost(c.client)}]; sent {
 		return answered.tick == 0 || answered.tick > c.begin.tick
 	}
 	// 3. The writer is not notified (6.2.2.3), and still waits for the answer. A standby

@@ -38,7 +38,7 @@ func generate(seed uint64) *schedule {
 		all := []func(){
 			g.messageFault, g.messageFault, g.messageFault, g.linkFault, g.silentLink, g.lostSubscriptions, g.rewind, g.deletion,
 			g.overload, g.denial, g.divergence, g.crossedPull, g.lateRefusalOrUnsubscribe, g.notificationAfterRestore, g.answerAfterRestore, g.lostAnswer,
-			g.lateUpdate, g.overtakenNotification, g.warmStart,
+			g.lateUpdate, g.overtakenNotification, g.warmStart, g.droppedPeer,
 		}
 		for range 1 + g.IntN(4) {
 			troubles = append(troubles, oneOf(g, all...))
@@ -88,6 +88,7 @@ func (g *generator) setUp(seed uint64) {
 	if g.quiet {
 		return
 	}
+	g.movesLive = g.storage == moving && g.chance(60)
 	if g.chance(30) {
 		g.maxBytes = oneOf[int64](g, 800, 1500, 2200) // one to three users
 	}
@@ -273,5 +274,3 @@ func (g *generator) divergence() {
 		g.addLasting(down, step{op: down, node: s.node, lasts: g.span()}, callTime)
 	}
 }
-
-func (g *generator) warmStart() { g.add(step{op: warmStart}) }

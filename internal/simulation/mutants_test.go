@@ -36,6 +36,8 @@ var mutants = []struct{ name, file, old, new string }{
 	{"10 any host removes a user", "classify.go", "&& ev.mayRemove(p, a):", ":"},
 	{"11 a hint is a binding", "inspect.go", "e.target, e.binding = toSettings,", "e.target, e.binding = toBinding,"},
 	{"packed documents are all alike", "text.go", "return t.data[:len(f)] == string(f[:])", "return len(f) > 0"},
+	{"11 a moved user keeps the binding", "retarget.go", "e.target, e.heard = toSettings, nil", "e.heard = nil"},
+	{"11 a pull to the old place counts", "classify.go", "case p.outdated:", "case false:"},
 	{"every notification is doubted", "notify.go", "return ev.advance(e, n, by)", "return unsure"},
 	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }

@@ -87,6 +87,7 @@ type schedule struct {
 	habits          userdbsim.Habits
 	secondFrontEnd  bool // notifications come from another Origin-Host than answers
 	neverSubscribes bool // the permissions list allows pulls but no subscriptions
+	movesLive       bool // the database moves by Reconfigure, and the same client goes on under the next number
 	unsubscribedTTL time.Duration
 	maxBytes        int64
 	watchdog        time.Duration
@@ -138,7 +139,12 @@ func (s *schedule) sources(client, user int) []string {
 
 // clientHost returns a client's Origin-Host. Each has its own, since no client can know
 // of a late message from an earlier one, which could end its subscriptions.
-func clientHost(client int) string { return fmt.Sprintf("ptt%d.%s", client+1, ourRealm) }
+func (s *schedule) clientHost(client int) string {
+	if s.movesLive {
+		client = 0
+	}
+	return fmt.Sprintf("ptt%d.%s", client+1, ourRealm)
+}
 
 type op string
 
@@ -155,6 +161,9 @@ const (
 	update       op = "update"
 	updateAll    op = "update all"
 	warmStart    op = "warm start"
+	shutDown     op = "warm start, and shut the old client down"
+	moveLive     op = "reconfigure to the other database"
+	dropPeer     op = "reconfigure without the peer"
 )
 
 // What happens to the data.
@@ -209,11 +218,11 @@ func (s step) String() string {
 		return fmt.Sprintf("%s: restart %s", s.node, setFields(s.restart))
 	case reportLoad:
 		return fmt.Sprintf("%s: for %v, report %s", s.node, s.lasts, setFields(s.report))
-	case warmStart:
+	case warmStart, shutDown, moveLive:
 		return string(s.op)
 	case cut, forget, backUp, restore:
 		return fmt.Sprintf("%s: %s", s.node, s.op)
-	case down, silence, blackHole, denyAll, denyWatch, lowCapacity, lag, empty:
+	case down, dropPeer, silence, blackHole, denyAll, denyWatch, lowCapacity, lag, empty:
 		return fmt.Sprintf("%s: for %v, %s", s.node, s.lasts, s.op)
 	}
 	return fmt.Sprintf("%s %v %s", s.op, users[s.user], setFields(struct {
@@ -226,11 +235,11 @@ func (s step) String() string {
 // world describes all but the steps, in one line.
 func (s *schedule) world() string {
 	return fmt.Sprintf("%s, %s, %s, %s, habits {%s}", s.access, s.storage, s.partner, setFields(struct {
-		Quiet, SecondFrontEnd, NeverSubscribes bool
-		RedirectUsage                          userdbsim.RedirectUsage
-		UnsubscribedTTL, Watchdog              time.Duration
-		MaxBytes                               int64
-	}{s.quiet, s.secondFrontEnd, s.neverSubscribes, s.usage, s.unsubscribedTTL, s.watchdog, s.maxBytes}), setFields(s.habits))
+		Quiet, SecondFrontEnd, NeverSubscribes, MovesLive bool
+		RedirectUsage                                     userdbsim.RedirectUsage
+		UnsubscribedTTL, Watchdog                         time.Duration
+		MaxBytes                                          int64
+	}{s.quiet, s.secondFrontEnd, s.neverSubscribes, s.movesLive, s.usage, s.unsubscribedTTL, s.watchdog, s.maxBytes}), setFields(s.habits))
 }
 
 func (s *schedule) String() string {

@@ -17,8 +17,12 @@ func (w *world) do(s step) {
 	case get, hold, refresh, fetch, fetchProfile, unsubscribe, update, updateAll:
 		c, client := w.begin(s, false), w.client
 		w.running.Go(func() { w.call(client, c) })
-	case warmStart:
-		w.handOver()
+	case warmStart, shutDown:
+		w.handOver(s.op)
+	case moveLive:
+		w.moveLive()
+	case dropPeer:
+		w.dropPeer(s)
 	case release:
 		w.release(s.user)
 	case change, changeOne, deleteProfile, deleteUser:

@@ -35,6 +35,7 @@ type world struct {
 	t       *testing.T
 	network *userdbsim.Network
 	client  *mcclient.Client
+	cfg     mcclient.Config // the client's, with every peer
 	nodes   map[string]node
 	dbs     map[string]*userdbsim.Database
 	backups map[string]userdbsim.Backup
@@ -168,7 +169,7 @@ func (w *world) probe(recovered bool) {
 		synctest.Wait()
 	}
 	client := w.clientNumber()
-	host := clientHost(client)
+	host := w.clientHost(client)
 	for user, u := range users {
 		c := call{step: step{op: peek, user: user}, client: client, recovered: recovered}
 		view, ok := w.client.Peek(u)
@@ -178,7 +179,7 @@ func (w *world) probe(recovered bool) {
 		}
 		w.note(func(now moment) {
 			c.begin, c.end, c.held = now, now, len(w.holds[user]) > 0
-			if n := len(w.watched[user]); n > 0 && w.watched[user][n-1].client == client {
+			if n := len(w.watched[user]); n > 0 && w.numberNow(w.watched[user][n-1].client) == client {
 				c.lastWatched = w.watched[user][n-1].new
 			}
 			if ok || c.held || c.lastWatched != nil {
@@ -236,6 +237,9 @@ func (w *world) call(client *mcclient.Client, c *call) {
 		c.see(view)
 	}
 	w.note(func(now moment) {
+		if c.op != update && c.op != updateAll {
+			c.client = w.numberNow(c.client)
+		}
 		if c.end = now; held != nil {
 			w.holds[c.user] = append(w.holds[c.user], held)
 		}
