@@ -84,10 +84,21 @@ func TestAStalledReaderDoesNotKeepWatchSubscribed(t *testing.T) {
 	r.hasNoSubscription()
 }
 
+func TestAUserWhoFailsAtTheStartDoesNotEndTheWatch(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.put(bob, 1, inGroup(bob, 1))
+	r.inject(userdbsim.Fault{User: bob, Result: mc.ResultUnableToComply, Times: 2})
+	p := r.mcctl("watch", bob.ID, alice.ID).Start()
+	p.Await(alice.ID + ": loaded")
+	p.Await(bob.ID + ": loaded")
+	p.Signal(os.Interrupt).Exits(0, "not loaded yet: ")
+	r.hasNoSubscription()
+}
+
 func TestWatchThatCannotStartLeavesNoSubscription(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	r.inject(userdbsim.Fault{User: bob, Result: mc.ResultUnableToComply})
-	r.mcctl("watch", alice.ID, bob.ID).Exits(4)
+	r.mcctl("watch", nobody, bob.ID).Exits(4)
 	r.hasNoSubscription()
 
 	r.inject(userdbsim.Fault{Answer: true, Result: mc.ResultUnableToComply, Times: 1})

@@ -39,7 +39,8 @@ func watchCommand(src *source) *cobra.Command {
 		Long: `Watch subscribes to users, and prints each change as a diff. It also tells when a
 profile is in doubt, is confirmed again, steps back to an older version, or is removed.
 It outlasts outages, and runs until it is interrupted or its output is closed. Then it
-unsubscribes. A user who is unknown is left out, with a warning.`,
+unsubscribes. A user who is unknown is left out, with a warning. One who fails for
+another reason is asked for again until they load.`,
 		Example: `  mcctl watch sip:alice@example.org sip:bob@example.org
   mcctl watch --json --revalidate 10s --ids roster.csv`,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -100,25 +101,37 @@ func (w *watcher) run(ctx context.Context) error {
 	return err
 }
 
-// holdAll fails if every user is unknown, or if one fails for another reason.
+// holdAll leaves out the users who are unknown, and pins those who fail for another
+// reason, so that they load when they can. It fails only if nobody could be loaded.
 func (w *watcher) holdAll(ctx context.Context, c *mcclient.Client) error {
 	hold := func(ctx context.Context, u mc.User) (struct{}, error) { return struct{}{}, w.hold(ctx, c, u) }
-	unknown := 0
+	count := tally{total: len(w.users)}
+	var later []mc.User
 	for held := range forEach(ctx, w.users, hold) {
 		switch {
 		case held.err == nil:
-		case !isUnknown(held.err) || len(w.users) == 1:
+		case len(w.users) == 1:
 			return w.cfg.explain(held.err)
-		default:
+		case isUnknown(held.err):
 			warnf(w.cmd, "not watched: %v", naming(held.user, held.err))
-			if unknown++; unknown == len(w.users) {
-				return w.cfg.everyUserUnknown(held.err)
-			}
+		default:
+			warnf(w.cmd, "not loaded yet: %v", naming(held.user, held.err))
+			later = append(later, held.user)
+		}
+		if !count.add(held.err) {
+			break
 		}
 	}
-	if ctx.Err() != nil {
+	switch {
+	case ctx.Err() != nil:
 		return fmt.Errorf("interrupted: %w", ctx.Err())
+	case count.done > 0 && count.unknown+count.failed == count.done:
+		return count.err(ctx, w.cfg)
+	case count.done < count.total:
+		warnf(w.cmd, "the database does not answer; the other %d users load when it does", count.total-count.done)
 	}
+	later = append(later, w.users[count.done:]...)
+	w.holds, w.asked = append(w.holds, c.Pin(later...)), append(w.asked, later...)
 	return nil
 }
 
