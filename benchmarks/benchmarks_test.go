@@ -15,6 +15,7 @@ func TestMain(m *testing.M) {
 
 func BenchmarkFirstVerdict(b *testing.B) { run(b, bench.FirstVerdict) }
 func BenchmarkVerdict(b *testing.B)      { run(b, bench.Verdict) }
+func BenchmarkServe(b *testing.B)        { run(b, bench.Serve) }
 func BenchmarkFleetMemory(b *testing.B)  { run(b, bench.FleetMemory) }
 func BenchmarkRegulars(b *testing.B)     { run(b, bench.Regulars) }
 func BenchmarkHit(b *testing.B)          { run(b, bench.Hit) }

@@ -63,7 +63,7 @@ type Side struct {
 
 // All returns the experiments in the order of the table.
 func All() []Experiment {
-	return []Experiment{FirstVerdict, Hit, Verdict, Miss, Notify, FleetMemory, Heap, Churn, Regulars, Emergency, Scale, Simulator}
+	return []Experiment{FirstVerdict, Hit, Verdict, Serve, Miss, Notify, FleetMemory, Heap, Churn, Regulars, Emergency, Scale, Simulator}
 }
 
 // Start sets the experiment up. Call stop when done with its sides.

@@ -26,6 +26,7 @@ const (
 	noiseServer                   // likewise, with one that does not pack
 	fleetServer                   // the responder, with the fleet's profiles
 	simulatorServer               // userdbsim
+	emptyHTTPServer               // net/http, with a handler that does nothing
 )
 
 // startServer runs a server in another process, and returns its address.
@@ -75,6 +76,9 @@ func ServeIfChild() {
 }
 
 func serve(kind server, users int) (address string, err error) {
+	if kind == emptyHTTPServer {
+		return serveEmptyHTTP()
+	}
 	if kind == simulatorServer {
 		_, address, err = simulate(userdbsim.Config{}, users)
 		return address, err
