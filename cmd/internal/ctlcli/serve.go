@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 	"time"
 
@@ -84,6 +85,9 @@ func (d *daemon) run() (err error) {
 	if d.client, err = cfg.newClient(cfg.Config); err != nil {
 		return err
 	}
+	if err := d.acceptPeers(); err != nil {
+		return errors.Join(err, d.client.Close())
+	}
 	d.api = sidecar.New(d.client, cfg.apiSettings(), d.log)
 	url := d.server.Serve(context.Background(), d.api.Routes(), d.log)
 	d.log.Info("serving", "url", url, "origin_host", cfg.OriginHost, "token", d.server.HasToken())
@@ -102,6 +106,28 @@ func (d *daemon) run() (err error) {
 			return d.shutDown()
 		}
 	}
+}
+
+// acceptPeers takes the links that peers open, until the client is closed.
+func (d *daemon) acceptPeers() error {
+	network, address := "tcp", d.cfg.Serve.Accept
+	if address == "" {
+		return nil
+	}
+	if homes, ok := strings.CutPrefix(address, "sctp:"); ok {
+		network, address = "sctp", homes
+	}
+	listener, err := d.client.Listen(network, address)
+	if err != nil {
+		return d.cfg.reader.Errorf("serve.accept", "%w", err)
+	}
+	d.log.Info("accepting peers", "address", listener.Addr().String())
+	go func() {
+		if err := d.client.Serve(listener); !errors.Is(err, mcclient.ErrClosed) {
+			d.log.Error("peers are no longer accepted", "error", err)
+		}
+	}()
+	return nil
 }
 
 func (d *daemon) startLog() {
@@ -130,6 +156,7 @@ func (d *daemon) reload() error {
 	}
 	for key, changed := range map[string]bool{
 		"serve.log-format": next.Serve.LogFormat != d.cfg.Serve.LogFormat,
+		"serve.accept":     next.Serve.Accept != d.cfg.Serve.Accept,
 		"trace":            next.Trace != d.cfg.Trace,
 		"pcap":             next.Pcap != d.cfg.Pcap,
 	} {
@@ -151,18 +178,28 @@ func (d *daemon) reload() error {
 	return nil
 }
 
-// shutDown leaves the subscriptions, since the same Origin-Host usually comes back at once.
 func (d *daemon) shutDown() error {
 	d.log.Info("stopping")
 	d.tellSystemd("STOPPING=1")
 	d.api.Drain()
 	d.server.Drain(d.cfg.Timeout + time.Second)
-	err := d.client.Close() // it saves the snapshot
+	err := d.closeClient()
 	d.api.Close()
 	if err == nil {
 		d.log.Info("stopped")
 	}
 	return err
+}
+
+// closeClient saves the snapshot. By default it leaves the subscriptions, since the same
+// Origin-Host usually comes back at once.
+func (d *daemon) closeClient() error {
+	if d.cfg.Serve.UnsubscribeFor == 0 {
+		return d.client.Close()
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), d.cfg.Serve.UnsubscribeFor)
+	defer cancel()
+	return d.client.Shutdown(ctx)
 }
 
 // tellSystemd speaks the protocol of sd_notify(3), for a unit with Type=notify.

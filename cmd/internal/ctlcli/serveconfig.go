@@ -21,6 +21,9 @@ type serveConfig struct {
 	TLS       cli.TLSFiles
 	LogFormat string
 
+	Accept         string
+	UnsubscribeFor time.Duration
+
 	MaxHolds, MaxReaders, MaxWaiting int
 	ResourcePriorities               map[string]mc.Priority
 	ProbeUser                        string
@@ -35,6 +38,8 @@ var serveSettings = []cli.Setting{
 	{Key: "serve.tls.ca", Help: "the authority that signs the HTTP clients' certificates; it turns mutual TLS on"},
 	{Key: "serve.log-format", Name: "log-format", Help: "text or json (default text)"},
 
+	rare("serve.accept", "where to take the Diameter links that peers open, as ADDRESS:PORT or sctp:ADDRESS:PORT"),
+	rare("serve.unsubscribe-for", "how long to spend ending the subscriptions at the exit, for an Origin-Host that will not come back"),
 	rare("serve.max-holds", "the most leases; emergencies may have as many again"),
 	rare("serve.max-readers", "the most readers of changes"),
 	rare("serve.max-waiting", "the most reads that may wait for the database; emergencies are not counted"),
@@ -64,6 +69,10 @@ func (cfg *config) completeForServe() (err error) {
 		return r.Errorf("priority", "each HTTP request carries its own; set priorities.ordinary for those that carry none")
 	case cfg.Timeout > sidecar.MaxTimeout:
 		return r.Errorf("timeout", "a request may wait for %v at most", sidecar.MaxTimeout)
+	case s.UnsubscribeFor < 0:
+		return r.Errorf("serve.unsubscribe-for", "it cannot be negative")
+	case strings.HasPrefix(strings.TrimPrefix(s.Accept, "sctp:"), ":"):
+		return r.Errorf("serve.accept", "name the address too, such as 127.0.0.1:3868, or 0.0.0.0:3868 for all")
 	case s.LogFormat != "text" && s.LogFormat != "json":
 		return r.Errorf("serve.log-format", "%.40q is neither text nor json", s.LogFormat)
 	}

@@ -45,6 +45,7 @@ var whenUnset = map[string]string{
 	"accept-from": "any address", "link.local-addrs": "the system's choice", "link.dscp": "0", "link.max-in-flight": "the client's own limit",
 	"link.sctp.rto-initial": "the system's", "link.sctp.rto-min": "the system's", "link.sctp.rto-max": "the system's",
 	"link.sctp.heartbeat": "the system's", "link.sctp.path-max-retransmits": "the system's", "link.sctp.streams": "the system's",
+	"serve.unsubscribe-for": "none, so the subscriptions stay", "serve.resource-priorities": "the default table",
 	"unsubscribed-ttl": "none, so such an answer is not cached", "overload.trusted-peers": "every peer", "overload.local-rate": "no limit",
 }
 

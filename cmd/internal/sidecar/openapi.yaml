@@ -46,6 +46,18 @@ paths:
       operationId: refresh
       summary: Pull a user again, whatever is in memory
       responses: *userReplies
+  /v1/users/{service}/{id}/explain:
+    get:
+      operationId: explain
+      summary: Why a user is in the state that they are in. It never asks the database
+      parameters:
+        - $ref: "#/components/parameters/service"
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200":
+          description: The explanation.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
+        default: {$ref: "#/components/responses/Error"}
 
   /v1/verdicts/{service}/call:
     parameters: &lookup
@@ -228,6 +240,18 @@ paths:
                   - $ref: "#/components/schemas/MissedEvent"
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/troubled:
+    get:
+      operationId: troubled
+      summary: The users who are stale, are held but have not loaded, or whose pulls fail
+      description: It looks at every user in memory, so it is for an operator and not for a call.
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 10000, default: 100}}
+      responses:
+        "200":
+          description: The users, in no order.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Troubled"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/status:
     get:
       operationId: status
@@ -469,6 +493,25 @@ components:
       properties:
         reason: {type: string, enum: [reconnected, fell_behind]}
 
+    Explanation:
+      type: object
+      required: [service, id, state, stale, age_seconds, holds, summary, details]
+      properties:
+        service: {$ref: "#/components/schemas/Service"}
+        id: {type: string, description: Normalised.}
+        state: {type: string, enum: [absent, loading, trusted, stale]}
+        stale: {$ref: "#/components/schemas/Stale"}
+        doubt: {$ref: "#/components/schemas/Doubt"}
+        age_seconds: {$ref: "#/components/schemas/Age"}
+        holds: *count
+        summary: {type: string, description: "The database, the link, and the last and next pulls, in one line."}
+        details: {type: object, additionalProperties: true, description: The Go type mcclient.Explanation.}
+    Troubled:
+      type: object
+      required: [users, more]
+      properties:
+        users: {type: array, items: {$ref: "#/components/schemas/Explanation"}}
+        more: {type: boolean, description: The limit has left some out.}
     Status:
       type: object
       required: [ready, healthy, users, users_held, users_in_doubt, users_removed, bytes, max_bytes, holds, readers, waiting, client]
@@ -485,7 +528,7 @@ components:
         holds: *count
         readers: *count
         waiting: *count
-        client: {type: object, additionalProperties: true, description: "The links, databases, overload reports and snapshot file, for people to read."}
+        client: {type: object, additionalProperties: true, description: "The Go type mcclient.Status: links, databases, overload and the snapshot file."}
 
     Code:
       type: string

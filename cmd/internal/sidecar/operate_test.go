@@ -140,6 +140,23 @@ func TestNotReadyUntilAPullIsAnsweredAndThenThroughAnOutage(t *testing.T) {
 	})
 }
 
+func TestAnOperatorLearnsWhyAUserIsStale(t *testing.T) {
+	run(t, func(r *rig) {
+		r.want("GET "+alicePath+"/explain", 200, `"state":"absent"`)
+		r.want("PUT "+aliceHold, 201)
+		r.want("GET /v1/users/mcptt/"+bobID, 200)
+		r.want("GET /v1/troubled", 200, `{"users":[],"more":false}`)
+		r.down()
+		if got := r.want("GET "+alicePath+"/explain", 200, `"state":"stale"`, `"holds":1`, "database: db1.example.org"); strings.Contains(got, fire) {
+			r.Errorf("it has the profile's text: %s", got)
+		}
+		r.want("GET /v1/troubled", 200, aliceID, bobID, `"more":false`)
+		r.want("GET /v1/troubled?limit=1", 200, `"more":true`)
+		r.want("GET /v1/troubled?limit=10001", 400, "at most")
+		r.want("GET /v1/status", 200, `"LastError":"`)
+	})
+}
+
 func TestASnapshotStartsAnotherServerDuringAnOutage(t *testing.T) {
 	run(t, func(r *rig) {
 		r.want("GET "+alicePath, 200)

@@ -37,6 +37,8 @@ type request struct {
 	leaseName string
 	ttl       time.Duration
 	wait      choice
+
+	limit int // of a list
 }
 
 // choice is a boolean parameter that has another default than false.
@@ -56,7 +58,7 @@ func (r *request) urgent() bool {
 // parseRequest refuses a parameter that is not among names, since a misspelt
 // "emergency" must not pass for an ordinary call.
 func parseRequest(hr *http.Request, names []string, s *Settings) (*request, error) {
-	r := &request{Request: hr, settings: s, timeout: s.Timeout, ttl: defaultTTL}
+	r := &request{Request: hr, settings: s, timeout: s.Timeout, ttl: defaultTTL, limit: defaultListed}
 	if service := hr.PathValue("service"); service != "" {
 		if err := r.set("service", service); err != nil {
 			return nil, badParameter("service", err)
@@ -167,6 +169,10 @@ func (r *request) set(name, value string) (err error) {
 		r.permission, err = userprofile.Permission(value), checkName(value)
 	case "name":
 		r.leaseName, err = value, checkName(value)
+	case "limit":
+		if r.limit, err = parseCount(value); r.limit > maxListed {
+			err = fmt.Errorf("it can be %d at most", maxListed)
+		}
 	case "wait":
 		r.wait, err = parseChoice(value)
 	case "ttl":

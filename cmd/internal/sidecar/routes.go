@@ -38,6 +38,7 @@ var routes = []route{
 	{"user", "GET /v1/users/{service}/{id}", lookupParameters, (*API).user},
 	{"unsubscribe", "DELETE /v1/users/{service}/{id}", lookupParameters, (*API).unsubscribe},
 	{"refresh", "POST /v1/users/{service}/{id}/refresh", lookupParameters, (*API).refresh},
+	{"explain", "GET /v1/users/{service}/{id}/explain", nil, (*API).explain},
 
 	{"call", "GET /v1/verdicts/{service}/call", callParameters, (*API).call},
 	{"outgoing", "GET /v1/verdicts/{service}/outgoing", callParameters, verdictRoute(caller, outgoing)},
@@ -53,6 +54,7 @@ var routes = []route{
 	{"release", "DELETE /v1/holds/{service}/{id}", []string{"name"}, (*API).release},
 	{"changes", "GET /v1/changes", []string{"service"}, (*API).changes},
 
+	{"troubled", "GET /v1/troubled", []string{"limit"}, (*API).troubled},
 	{"status", "GET /v1/status", nil, (*API).status},
 	{"health", "GET /v1/health", nil, (*API).health},
 	{"acceptRemovals", "POST /v1/removals/accept", nil, (*API).acceptRemovals},
