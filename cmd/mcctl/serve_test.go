@@ -96,6 +96,7 @@ func TestServeRefusesUnsafeSettings(t *testing.T) {
 	for flag, want := range map[string]string{
 		"--listen=0.0.0.0:0":                   "needs a token; set MCCTL_SERVE_TOKEN or --token-file, or ask for mutual TLS",
 		"--emergency":                          "every call an emergency",
+		"--serve-accept=:3868":                 "name the address too",
 		"--timeout=1h":                         "30s at most",
 		"--log-format=xml":                     "neither text nor json",
 		"--serve-resource-priorities=urgent=0": "no Resource-Priority value",
@@ -223,6 +224,27 @@ func TestSIGHUPReloadsAllOrNothing(t *testing.T) {
 	s.want("PUT /v1/holds/mcptt/"+alice.ID, "200 ", token)
 	s.want("PUT /v1/holds/mcptt/"+alice.ID+"?name=2", "too_many_holds", token)
 	s.want("GET /metrics", `mcctl_reloads_total{outcome="failed"} 3`, token)
+}
+
+func TestAServerThatWillNotComeBackEndsItsSubscriptions(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	s := r.serve("--serve-unsubscribe-for", "30s")
+	s.want("PUT /v1/holds/mcptt/"+alice.ID, "201 ")
+	s.Signal(syscall.SIGTERM).Exits(0)
+	r.hasNoSubscription()
+}
+
+func TestServeAnswersPeersThatDialIt(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	address := r.serve("--serve-accept", "127.0.0.1:0").Await(`"accepting peers" address=(\S+)`)
+	r.mcctl("get", "--peer", address, alice.ID).Exits(6, "UNKNOWN_PEER")
+}
+
+func TestTheSettingsInDeployStartAServer(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	s := r.serve("--config", "../../deploy/serve.yaml", "--snapshot-file", filepath.Join(t.TempDir(), "users"))
+	s.want("GET "+alicePath, "200 ")
+	s.Await(`"msg":"serving"`)
 }
 
 func TestALogThatNobodyReadsHoldsUpNeitherRequestsNorTheExit(t *testing.T) {

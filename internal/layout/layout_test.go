@@ -11,7 +11,7 @@ import (
 const module = "github.com/mcxprofile/mcxprofile/"
 
 func TestPackagesLinkNothingThatTheyShouldNot(t *testing.T) {
-	optional := []string{"github.com/emiago/", "github.com/prometheus/", "go.opentelemetry.io/", "github.com/gopacket/", "github.com/spf13/", "gonum.org/"}
+	optional := []string{"github.com/emiago/", "github.com/prometheus/", "go.opentelemetry.io/", "github.com/gopacket/", "github.com/spf13/", "gonum.org/", "github.com/getkin/"}
 	links := []string{module + "internal/", module + "mcclient", module + "userdbsim", "github.com/fiorix/"}
 	// These helpers do no I/O, so any package may link them. They link only each other and mc.
 	var pure []string
@@ -30,7 +30,7 @@ func TestPackagesLinkNothingThatTheyShouldNot(t *testing.T) {
 		"cache":             links,
 		"resolve":           links,
 		"throttle":          links,
-		"mcclient":          append([]string{module + "userdbsim"}, optional...),
+		"mcclient":          append([]string{module + "userdbsim", module + "cmd/", "net/http"}, optional...),
 		"mcclient/mcprom":   {"go.opentelemetry.io/"},
 		"mcclient/mcotel":   {"github.com/prometheus/"},
 		"userdbsim":         append([]string{module + "mcclient", module + "cache", module + "throttle"}, optional...),

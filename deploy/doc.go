@@ -1,0 +1,3 @@
+// Package deploy holds the files for running "mcctl serve" in production, and the tests
+// that check them. See docs/serve.md.
+package deploy
