@@ -10,12 +10,20 @@ type aside struct {
 
 func (e *entry) asideAs(why ChangeKind) bool { return e != nil && e.aside != nil && e.aside.why == why }
 
+// kept returns the version that e keeps in memory, in use or set aside, or nil.
+func (e *entry) kept() *version {
+	if e.aside != nil {
+		return e.aside.version
+	}
+	return e.version
+}
+
 // setAside makes the user absent, and keeps their version aside.
 func (ev event) setAside(e *entry, why ChangeKind, until instant) {
 	last := e.version
 	ev.forget(e, why)
 	e.aside = &aside{last, why, until}
-	ev.budget.charge(e)
+	ev.budget.versionChanged(e, nil, last)
 }
 
 func (ev event) discardAside(e *entry) {
@@ -25,8 +33,9 @@ func (ev event) discardAside(e *entry) {
 	if e.asideAs(Removed) {
 		e.database.aside.Remove(&e.trustNode)
 	}
+	last := e.aside.version
 	e.aside = nil
-	ev.budget.charge(e)
+	ev.budget.versionChanged(e, last, nil)
 	ev.touch(e)
 }
 

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"fmt"
+	"math"
 	"math/bits"
 	"math/rand/v2"
 	"runtime"
@@ -114,11 +115,13 @@ func heapSize(n int) int64 {
 	return int64((n + step - 1) / step * step)
 }
 
+func (e *entry) cost() int64 { return int64(e.charged) }
+
 // cost returns the memory that v's profiles take.
 func (v *version) cost() (cost int64) {
-	for i := range v.profiles {
-		cost += profileCost + heapSize(len(v.profiles[i].text.data))
-		if doc := v.profiles[i].parsed.Load(); doc != nil {
+	for p := range v.all() {
+		cost += profileCost + heapSize(len(p.text.data))
+		if doc := p.parsed.Load(); doc != nil {
 			cost += doc.size.Load()
 		}
 	}
@@ -129,58 +132,53 @@ func (v *version) cost() (cost int64) {
 // counts for half at most, so that no watcher can empty the cache.
 func (b *budget) limit() int64 { return b.maxBytes - min(b.waiting.Load(), b.maxBytes/2) }
 
+// versionChanged takes in that e keeps one version in memory in place of another.
+// Either may be nil.
+func (b *budget) versionChanged(e *entry, from, to *version) {
+	for p := range to.all() {
+		b.share(p.text.dictionary, +1)
+	}
+	for p := range from.all() {
+		b.share(p.text.dictionary, -1)
+	}
+	if to.packable() {
+		b.queueForPacking(e)
+		b.markDirty(e) // even if its cost is the same, packing may be due
+	}
+	b.charge(e)
+}
+
 // charge brings e's cost up to date.
 func (b *budget) charge(e *entry) {
-	v := e.version
-	if v == nil && e.aside != nil {
-		v = e.aside.version
-	}
 	var cost int64
-	if v != nil {
-		cost = entryCost + heapSize(len(e.id)) + v.cost()
-	}
-	if v != e.charged {
-		b.versionChanged(e, v)
-	} else if cost == e.cost {
-		return
+	if v := e.kept(); v != nil {
+		cost = min(entryCost+heapSize(len(e.id))+v.cost(), math.MaxUint32)
 	}
 	switch {
-	case cost == e.cost:
-	case e.cost == 0:
+	case cost == e.cost():
+		return
+	case e.cost() == 0:
 		b.users++
 	case cost == 0:
 		b.users--
 	}
-	b.bytes += cost - e.cost
+	b.bytes += cost - e.cost()
 	if e.holds > 0 {
-		b.heldBytes += cost - e.cost
+		b.heldBytes += cost - e.cost()
 	}
 	if e.toPack {
-		b.addPackBytes(cost - e.cost)
+		b.addPackBytes(cost - e.cost())
 	}
-	e.cost = cost
+	e.charged = uint32(cost)
 	b.markDirty(e)
-}
-
-// versionChanged takes in that e now keeps v in memory, which may be nil.
-func (b *budget) versionChanged(e *entry, v *version) {
-	for p := range v.all() {
-		b.share(p.text.dictionary, +1)
-	}
-	for p := range e.charged.all() {
-		b.share(p.text.dictionary, -1)
-	}
-	if e.charged = v; v.packable() {
-		b.queueForPacking(e)
-	}
 }
 
 // holdChanged takes in that e has got its first hold, or lost its last.
 func (b *budget) holdChanged(e *entry) {
 	if e.holds > 0 {
-		b.heldBytes += e.cost
+		b.heldBytes += e.cost()
 	} else {
-		b.heldBytes -= e.cost
+		b.heldBytes -= e.cost()
 	}
 	b.markDirty(e)
 }
@@ -269,12 +267,12 @@ func (b *budget) takeOffers(offers []offer) (_ []offer, room int64) {
 	}
 	n := min(len(b.dirty), batch)
 	for _, e := range b.dirty[:n] {
-		keep := e.cost > 0 && e.holds == 0
+		keep := e.cost() > 0 && e.holds == 0
 		switch e.dirty = false; {
 		case keep && e.toPack: // its cost is not known yet
 			continue
 		case keep:
-			offers = append(offers, offer{e.hash, e.cost})
+			offers = append(offers, offer{e.hash, e.cost()})
 		case e.offered:
 			offers = append(offers, offer{hash: e.hash})
 		}
@@ -299,7 +297,7 @@ func (ev event) evict(hashes []uint64) {
 				continue
 			}
 			switch e.offered = false; {
-			case e.cost == 0 || e.holds > 0:
+			case e.cost() == 0 || e.holds > 0:
 			case ev.budget.bytes-ev.budget.toPack.bytes <= ev.budget.limit():
 				ev.budget.markDirty(e) // room has come free since it was chosen, or packing may free it
 			default:

@@ -92,7 +92,7 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 			a.kind = answerFirst
 		default:
 			a.kind = unfreshKind(p, &a, current)
-			a.mismatch = !fits || a.steppedBack || len(o.Profiles) != len(e.version.profiles)
+			a.mismatch = !fits || a.steppedBack || len(o.Profiles) != e.version.len()
 		}
 	}
 	return a

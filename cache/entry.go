@@ -26,6 +26,9 @@ type entry struct {
 	dirty    bool   // in budget.dirty
 	offered  bool   // to ristretto
 	toPack   bool   // in budget.toPack, or being packed
+	timer    int32  // position in schedule.timers, plus one
+	holds    int32
+	charged  uint32 // bytes, in the budget
 
 	hash    uint64
 	written string  // the ID as it was written when a pull last succeeded, which is what we send
@@ -44,11 +47,6 @@ type entry struct {
 
 	trustNode list.Node[entry] // among its database's trusted users, or those set aside
 	queueNode list.Node[entry]
-
-	timer   int32 // position in schedule.timers, plus one
-	holds   int32
-	cost    int64
-	charged *version // what cost is for: its version, or the one that is set aside
 }
 
 // target says where a user's requests go.
@@ -185,7 +183,7 @@ func (ev event) publish(e *entry, next visibleState, why ChangeKind) {
 
 	ev.index.setVisible(e, next)
 	if next.version != old.version {
-		ev.budget.charge(e)
+		ev.budget.versionChanged(e, old.version, next.version)
 	}
 	ev.watchers.announce(e, View{v: old.version, doubt: old.doubt}, e.view(ev.now), why)
 }

@@ -22,7 +22,7 @@ const (
 	// documents as they change.
 	renewBytes = 4 << 20
 	// dictionaryShare bounds all dictionaries, to one part in this many of MaxBytes.
-	dictionaryShare = 32
+	dictionaryShare = 16
 )
 
 // packQueue holds the users whose version packing has not tried. It is a part of
@@ -112,7 +112,7 @@ func (c *Cache) packTurn(due func(*budget) bool) bool {
 	for _, job := range p.jobs {
 		for i, t := range job.texts {
 			if !t.packed() && len(t.data) >= minPackBytes {
-				job.texts[i] = p.pack(job.version.user.Service, t.data, &mayAdd)
+				job.texts[i] = p.pack(job.version.service, t.data, &mayAdd)
 			}
 		}
 	}
@@ -181,13 +181,13 @@ func (b *budget) queueForPacking(e *entry) {
 	if !e.toPack {
 		e.toPack = true
 		b.toPack.entries = append(b.toPack.entries, e)
-		b.addPackBytes(e.cost)
+		b.addPackBytes(e.cost())
 	}
 }
 
 func (b *budget) leavePackQueue(e *entry) {
 	e.toPack = false
-	b.addPackBytes(-e.cost)
+	b.addPackBytes(-e.cost())
 }
 
 func (b *budget) addPackBytes(n int64) {
@@ -213,7 +213,7 @@ func (b *budget) prunePackQueue() bool {
 		return false
 	}
 	for range batch {
-		if e := b.toPack.pop(); e.charged == nil {
+		if e := b.toPack.pop(); e.kept() == nil {
 			b.leavePackQueue(e)
 		} else {
 			b.toPack.entries = append(b.toPack.entries, e)
@@ -226,26 +226,26 @@ func (b *budget) prunePackQueue() bool {
 func (b *budget) takePackJobs(jobs []packJob) []packJob {
 	for bytes := int64(0); len(b.toPack.entries) > 0 && len(jobs) < turnUsers && bytes < turnBytes; {
 		job := packJob{entry: b.toPack.pop()}
-		if job.version = job.entry.charged; job.version != nil {
-			for i := range job.version.profiles {
-				job.texts = append(job.texts, job.version.profiles[i].text)
+		if job.version = job.entry.kept(); job.version != nil {
+			for i := range job.version.len() {
+				job.texts = append(job.texts, job.version.at(i).text)
 			}
 		}
-		jobs, bytes = append(jobs, job), bytes+job.entry.cost
+		jobs, bytes = append(jobs, job), bytes+job.entry.cost()
 	}
 	return jobs
 }
 
 // finishPacking installs a job's texts, and passes the user on to ristretto.
 func (b *budget) finishPacking(job packJob) {
-	e, v := job.entry, job.entry.charged
+	e, v := job.entry, job.entry.kept()
 	b.leavePackQueue(e)
 	switch {
 	case v == nil:
 		return
 	case v == job.version:
 		for i, t := range job.texts {
-			if p := &v.profiles[i]; t.packed() && !p.text.packed() {
+			if p := v.at(i); t.packed() && !p.text.packed() {
 				p.setText(t)
 				b.share(t.dictionary, +1)
 			}

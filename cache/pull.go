@@ -109,8 +109,8 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
 		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}
-	if e.version != nil && !e.version.profiles[0].text.packed() {
-		p.Cached = e.version.profiles[0].text.data
+	if e.version != nil && !e.version.first.text.packed() {
+		p.Cached = e.version.first.text.data
 	}
 	p.flight = ev.puller.Prepare(p)
 	ev.stats.Pulls++

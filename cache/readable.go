@@ -25,8 +25,8 @@ func (v View) MarshalJSON() ([]byte, error) {
 		Doubt    Doubt  `json:",omitzero"`
 		Age      string `json:",omitzero"`
 	}{User: v.User().String(), Stale: v.Stale(), Doubt: v.doubt}
-	for i := range v.v.profiles {
-		p := &v.v.profiles[i]
+	for i := range v.v.len() {
+		p := v.v.at(i)
 		summary.Profiles = append(summary.Profiles, number{p.dataID, p.sequence})
 	}
 	if v.Stale() {

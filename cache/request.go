@@ -28,7 +28,7 @@ func (c *Cache) FetchProfile(ctx context.Context, u mc.User, dataID uint32, ask 
 		return p, nil
 	}
 	if view.Len() == 1 && view.v.unnamed {
-		return view.v.profiles[0].unpack(), nil
+		return view.v.first.unpack(), nil
 	}
 	return mc.Profile{}, fmt.Errorf("%w: the answer has none with User-Data-Id %d", ErrNoProfile, dataID)
 }

@@ -19,11 +19,33 @@ const maxProfiles = 256
 // version is a user's profiles at one moment. It never changes, but for its
 // documents being parsed or packed.
 type version struct {
-	profiles []profile  // by User-Data-Id
-	sole     [1]profile // backs profiles for most users, and saves an allocation
-	user     mc.User
-	cache    weak.Pointer[Cache] // a View that is kept must not keep other users alive
-	unnamed  bool                // the database did not give each profile its own User-Data-Id
+	first  profile             // by User-Data-Id. A version has at least one
+	others *[]profile          // nil for most users
+	cache  weak.Pointer[Cache] // a View that is kept must not keep other users alive
+
+	id      string // normalised
+	service mc.Service
+	unnamed bool // the database did not give each profile its own User-Data-Id
+}
+
+func (v *version) user() mc.User { return mc.User{Service: v.service, ID: v.id} }
+
+// len returns the number of profiles. A nil version has none.
+func (v *version) len() int {
+	switch {
+	case v == nil:
+		return 0
+	case v.others == nil:
+		return 1
+	}
+	return 1 + len(*v.others)
+}
+
+func (v *version) at(i int) *profile {
+	if i == 0 {
+		return &v.first
+	}
+	return &(*v.others)[i-1]
 }
 
 type profile struct {
@@ -73,16 +95,19 @@ func (ev event) newVersion(e *entry, d draft) *version {
 		slices.SortStableFunc(profiles, byID)
 	}
 	old := e.version
+	if len(profiles) == 0 {
+		return nil
+	}
 	if old != nil && (unnamed || !old.unnamed) && d.repeats(old, profiles) {
 		return old
 	}
-	v := &version{cache: ev.self, user: e.key(), unnamed: unnamed}
-	if v.profiles = v.sole[:]; len(profiles) != 1 {
-		v.profiles = make([]profile, len(profiles))
+	v := &version{cache: ev.self, id: e.id, service: e.service, unnamed: unnamed}
+	if len(profiles) > 1 {
+		v.others = new(make([]profile, len(profiles)-1))
 	}
 	for i, p := range profiles {
 		v.unnamed = v.unnamed || i > 0 && profiles[i-1].DataID == p.DataID
-		next := &v.profiles[i]
+		next := v.at(i)
 		next.dataID, next.sequence, next.text = p.DataID, p.Sequence, text{data: p.XML}
 		if was := old.find(p.DataID); was != nil && (d.keeps(p) || was.text.is(p.XML)) {
 			next.text = was.text
@@ -92,18 +117,17 @@ func (ev event) newVersion(e *entry, d draft) *version {
 	return v
 }
 
-// all returns the profiles. A nil version has none.
 func (v *version) all() iter.Seq[*profile] {
 	return func(yield func(*profile) bool) {
-		for i := 0; v != nil && i < len(v.profiles); i++ {
-			if !yield(&v.profiles[i]) {
+		for i := range v.len() {
+			if !yield(v.at(i)) {
 				return
 			}
 		}
 	}
 }
 
-func (v *version) first(match func(*profile) bool) *profile {
+func (v *version) search(match func(*profile) bool) *profile {
 	for p := range v.all() {
 		if match(p) {
 			return p
@@ -113,19 +137,19 @@ func (v *version) first(match func(*profile) bool) *profile {
 }
 
 func (v *version) find(dataID uint32) *profile {
-	return v.first(func(p *profile) bool { return p.dataID == dataID })
+	return v.search(func(p *profile) bool { return p.dataID == dataID })
 }
 
 func (v *version) unnumbered() bool {
-	return v.first(func(p *profile) bool { return p.sequence == 0 }) != nil
+	return v.search(func(p *profile) bool { return p.sequence == 0 }) != nil
 }
 
 func (v *version) packable() bool {
-	return v.first(func(p *profile) bool { return !p.text.packed() && len(p.text.data) >= minPackBytes }) != nil
+	return v.search(func(p *profile) bool { return !p.text.packed() && len(p.text.data) >= minPackBytes }) != nil
 }
 
 func (v *version) has(q mc.Profile) bool {
-	return v.first(func(p *profile) bool { return p.is(q) }) != nil
+	return v.search(func(p *profile) bool { return p.is(q) }) != nil
 }
 
 func (v *version) hasAll(profiles []mc.Profile) bool {
@@ -161,11 +185,11 @@ func (d draft) keeps(p mc.Profile) bool { return d.base != nil && p.XML == "" }
 
 // repeats reports whether d's profiles, given in order, are just those of v.
 func (d draft) repeats(v *version, sorted []mc.Profile) bool {
-	if len(sorted) != len(v.profiles) {
+	if len(sorted) != v.len() {
 		return false
 	}
 	for i, p := range sorted {
-		if !d.keeps(p) && !v.profiles[i].is(p) {
+		if !d.keeps(p) && !v.at(i).is(p) {
 			return false
 		}
 	}
@@ -203,8 +227,8 @@ func (d draft) stepsBackFrom(v *version) bool {
 		return false
 	}
 	if d.unnamed || v.unnamed {
-		return len(d.profiles) < len(v.profiles) ||
-			len(d.profiles) == 1 && older(d.profiles[0], &v.profiles[0])
+		return len(d.profiles) < v.len() ||
+			len(d.profiles) == 1 && older(d.profiles[0], &v.first)
 	}
 	for was := range v.all() {
 		at := slices.IndexFunc(d.profiles, func(p mc.Profile) bool { return p.DataID == was.dataID })
@@ -243,12 +267,12 @@ func (v *version) parse(p *profile) (*userprofile.Document, error) {
 	}
 	doc.once.Do(func() {
 		problems := 1 // for a document that cannot be read at all
-		if doc.doc, doc.err = userprofile.Read(v.user, p.unpack().XML); doc.err == nil {
+		if doc.doc, doc.err = userprofile.Read(v.user(), p.unpack().XML); doc.err == nil {
 			problems = len(doc.doc.Problems())
 			doc.size.Store(int64(doc.doc.Size()))
 		}
 		if c := v.cache.Value(); c != nil {
-			c.parsed(v.user, problems)
+			c.parsed(v.user(), problems)
 		}
 	})
 	if doc.err == nil {

@@ -28,7 +28,7 @@ func (v View) User() mc.User {
 	if v.v == nil {
 		return mc.User{}
 	}
-	return v.v.user
+	return v.v.user()
 }
 
 // Stale reports whether the database may have had a newer version at the time of
@@ -43,12 +43,7 @@ func (v View) Doubt() Doubt { return v.doubt }
 func (v View) Age() time.Duration { return v.age }
 
 // Len returns the number of profiles.
-func (v View) Len() int {
-	if v.v == nil {
-		return 0
-	}
-	return len(v.v.profiles)
-}
+func (v View) Len() int { return v.v.len() }
 
 // Profile returns the profile with the given User-Data-Id, with the database's
 // exact bytes. If the cache has packed them, each call unpacks a copy.
@@ -63,7 +58,7 @@ func (v View) Profile(dataID uint32) (mc.Profile, bool) {
 func (v View) Profiles() iter.Seq[mc.Profile] {
 	return func(yield func(mc.Profile) bool) {
 		for i := range v.Len() {
-			if !yield(v.v.profiles[i].unpack()) {
+			if !yield(v.v.at(i).unpack()) {
 				return
 			}
 		}
@@ -86,12 +81,12 @@ func (v View) Document(dataID uint32) (*userprofile.Document, error) {
 // give [ErrNoProfile] rather than a guess.
 func (v View) PreSelected() (*userprofile.Document, error) {
 	if v.Len() == 1 {
-		return v.v.document(&v.v.profiles[0])
+		return v.v.document(&v.v.first)
 	}
 	var chosen *userprofile.Document
 	var unreadable error
 	for i := range v.Len() {
-		doc, err := v.v.document(&v.v.profiles[i])
+		doc, err := v.v.document(v.v.at(i))
 		switch {
 		case err != nil:
 			unreadable = err

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"iter"
+	"runtime"
 	"unsafe"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -101,6 +102,7 @@ func (l list) has(uri string) bool {
 	if l == "" {
 		return false
 	}
+	l.preload()
 	// Most URIs are normal as written, and normalising costs more than the search.
 	if l.hasKey(uri) {
 		return true
@@ -108,6 +110,21 @@ func (l list) has(uri string) bool {
 	var buf [mc.MaxIDBytes]byte
 	key, err := mc.AppendID(buf[:0], uri)
 	return err == nil && string(key) != uri && l.hasKey(asString(key))
+}
+
+// preload asks memory for all of a short list at once. A search reads four places,
+// each found from the one before, and among thousands of documents none of them is
+// in the processor's cache. This way it waits once.
+func (l list) preload() {
+	const cacheLine, short = 64, 1024
+	if len(l) > short {
+		return
+	}
+	sum := l[len(l)-1]
+	for i := 0; i < len(l); i += cacheLine {
+		sum += l[i]
+	}
+	runtime.KeepAlive(sum) // or the compiler would drop the reads
 }
 
 // admits reports whether uri is a URI that the list allows.

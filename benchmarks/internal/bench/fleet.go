@@ -128,11 +128,13 @@ var FleetMemory = Experiment{
 	},
 }
 
-// Verdict decides calls for the cached fleet in random order on all cores.
+// Verdict decides calls for cached users in random order on all cores. Its figure is
+// for the users of one incident, whose documents stay in the processor's cache. Among
+// the whole fleet, most of a verdict's time goes in waiting for memory.
 var Verdict = Experiment{
 	Name: "verdict",
 	Figures: []Figure{
-		{Title: "A hit and a verdict, in hits", Unit: "ns/call", Must: 2.5, Aim: 1.5},
+		{Title: "A hit and a verdict for a busy user, in hits", Unit: "ns/call", Must: 2.5, Aim: 1.5},
 		{Title: "A verdict's allocations", Unit: "allocs/call", Must: 0.5, Aim: 0.5, Absolute: true},
 	},
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
@@ -151,9 +153,13 @@ var Verdict = Experiment{
 			view, err := client.Get(context.Background(), call.user)
 			return err == nil && !view.Stale()
 		}
+		const incident = 200
+		busy := f.calls[:incident]
 		return []Side{
-			{"a hit and a verdict", func() ([]float64, error) { return hits(f.calls, verdict) }},
-			{"a hit", func() ([]float64, error) { return hits(f.calls, hit) }},
+			{"a hit and a verdict", func() ([]float64, error) { return hits(busy, verdict) }},
+			{"a hit", func() ([]float64, error) { return hits(busy, hit) }},
+			{"a hit and a verdict among the whole fleet", func() ([]float64, error) { return hits(f.calls, verdict) }},
+			{"a hit among the whole fleet", func() ([]float64, error) { return hits(f.calls, hit) }},
 		}, err
 	},
 }

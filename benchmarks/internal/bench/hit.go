@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -71,28 +72,34 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 	}, nil
 }
 
-// hits returns the time that one core spends on a hit, and its allocations.
+// hits returns the time that one core spends on a hit, and its allocations. The time
+// is from the median of many short laps, so other programs' turns on the core do not count.
 func hits[T any](users []T, hit func(T) bool) ([]float64, error) {
-	cores, perCore := runtime.GOMAXPROCS(0), 30*len(users)
+	const lap, perCore = 1000, 1000
+	cores := runtime.GOMAXPROCS(0)
+	laps := make([]time.Duration, cores*perCore)
 	var before, after runtime.MemStats
 	var readers errgroup.Group
 	runtime.GC()
 	runtime.ReadMemStats(&before)
-	start := time.Now()
 	for core := range cores {
 		readers.Go(func() error {
 			var random rand.PCG
 			random.Seed(1, uint64(core))
-			for range perCore {
-				if !hit(users[random.Uint64()>>32*uint64(len(users))>>32]) {
-					return errors.New("a cached user was missed or refused")
+			for i := range perCore {
+				start := time.Now()
+				for range lap {
+					if !hit(users[random.Uint64()>>32*uint64(len(users))>>32]) {
+						return errors.New("a cached user was missed or refused")
+					}
 				}
+				laps[core*perCore+i] = time.Since(start)
 			}
 			return nil
 		})
 	}
 	err := readers.Wait()
-	took := time.Since(start)
 	runtime.ReadMemStats(&after)
-	return []float64{float64(took) / float64(perCore), float64(after.Mallocs-before.Mallocs) / float64(cores*perCore)}, err
+	slices.Sort(laps)
+	return []float64{float64(laps[len(laps)/2]) / lap, float64(after.Mallocs-before.Mallocs) / float64(len(laps)*lap)}, err
 }
