@@ -202,7 +202,7 @@ func TestOneOffReadOfManyUsersLeavesTheRegularOnes(t *testing.T) {
 	const regulars, room, others = 800, 1100, 2200
 	run(t, cache.Config{MaxBytes: room * userCost}, func(r *rig) {
 		r.serve4KiB()
-		for range 50 {
+		for range 250 { // enough even under -race, where ristretto loses most of its counts
 			for n := range regulars {
 				if r.read(n); n%100 == 0 {
 					synctest.Wait() // ristretto drops what it has no time to count
