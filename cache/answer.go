@@ -51,8 +51,7 @@ func (p *Pull) Done(o *Outcome) {
 	if o.Err != nil && p.loads() {
 		ev.restoreExpired(p.entry)
 	}
-	var room [4]mc.Profile
-	a := ev.classify(p, o, room[:0])
+	a := ev.classify(p, o, ev.answerRoom[:0])
 	ev.apply(p, &a)
 	ev.rebind(p, &a)
 	ev.pace(p, &a)
@@ -141,7 +140,7 @@ func (ev event) confirm(p *Pull, a *answer) {
 		why, e.settledAt = SteppedBack, ev.now+ev.cfg.Settle
 		ev.stats.StepsBack++
 	}
-	if slices.ContainsFunc(a.Profiles, func(p mc.Profile) bool { return p.Sequence == 0 }) && ev.mayGetOlderNotification(p, a.Outcome) {
+	if slices.ContainsFunc(a.Profiles, func(p mc.Profile) bool { return p.Sequence == 0 }) && ev.mayGetOlderNotification(p, &a.Outcome) {
 		e.settledAt = ev.now + ev.cfg.Settle // no number would show that it is older
 	}
 	e.pulls.supersede(p, true)

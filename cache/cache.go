@@ -32,23 +32,24 @@ type Cache struct {
 
 	// mu puts all other events in one order; see [event]. docs/architecture.md has
 	// the order of the locks.
-	mu                  sync.Mutex
-	closed              bool
-	leaving             bool // see Leave
-	ticks               tick
-	touched             []*entry // by the present event
-	starting            []*Pull  // when it ends
-	databases           databases
-	schedule            schedule
-	alarm               alarm
-	budget              budget
-	lateMessages        timeSlots // rule 6: when we sent one
-	formerSubscriptions timeSlots // when we last had one without the user's version
-	lostUpdates         lostUpdates
-	spellings           spellings
-	unknown             unknownUsers
-	watchers            watchers
-	stats               Stats
+	mu                      sync.Mutex
+	closed                  bool
+	leaving                 bool // see Leave
+	ticks                   tick
+	touched                 []*entry      // by the present event
+	starting                []*Pull       // when it ends
+	answerRoom, advanceRoom [2]mc.Profile // for the present event's drafts, which on its stack would escape
+	databases               databases
+	schedule                schedule
+	alarm                   alarm
+	budget                  budget
+	lateMessages            timeSlots // rule 6: when we sent one
+	formerSubscriptions     timeSlots // when we last had one without the user's version
+	lostUpdates             lostUpdates
+	spellings               spellings
+	unknown                 unknownUsers
+	watchers                watchers
+	stats                   Stats
 
 	closing chan struct{}
 	stopped chan struct{}

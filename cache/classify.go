@@ -37,7 +37,7 @@ const (
 
 // answer is the end of a pull, classified.
 type answer struct {
-	*Outcome
+	Outcome
 	kind answerKind
 	from *database // nil unless a database answered; an agent's error does not count
 
@@ -51,7 +51,7 @@ type answer struct {
 // classify judges how p ended. It takes in the answer's Origin-State-Id, and
 // changes nothing else. room is where the answer's profiles may be kept.
 func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
-	e, a := p.entry, answer{Outcome: o}
+	e, a := p.entry, answer{Outcome: *o}
 	current := false // the answer is from the database's present life
 	if o.Result != 0 && !o.Result.ProtocolError() {
 		a.from = ev.databases.get(identity.Of(o.Origin.Host))
@@ -134,7 +134,7 @@ func unfreshKind(p *Pull, a *answer, current bool) answerKind {
 
 // failureKind classifies a subscribing pull that brought no profiles.
 func (ev event) failureKind(p *Pull, a *answer, fresh bool) answerKind {
-	e, o := p.entry, a.Outcome
+	e, o := p.entry, &a.Outcome
 	unknown := o.Result == mc.ResultUserUnknown || o.Result == mc.ResultUnknownData
 	switch {
 	case p.HasDataID && o.Result == mc.ResultUnknownData && e.version.find(p.DataID) == nil:

@@ -21,6 +21,8 @@ func (ev event) commit() {
 	}
 	clear(ev.touched)
 	ev.touched = ev.touched[:0]
+	clear(ev.answerRoom[:])
+	clear(ev.advanceRoom[:])
 
 	ev.watchers.flush(ev.stats.Users)
 

@@ -129,8 +129,7 @@ func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verd
 // advance moves e's profiles forward by rule 4, and returns the worst verdict.
 // What is surely newer is applied even if the rest is not.
 func (ev event) advance(e *entry, n *Notification, by carrier) verdict {
-	var room [4]mc.Profile
-	d := e.version.draft(room[:0])
+	d := e.version.draft(ev.advanceRoom[:0])
 	worst, moved := repeat, false
 	for _, p := range n.Profiles {
 		var v verdict
