@@ -15,7 +15,7 @@ import (
 const (
 	// entryCost is what a user costs beyond IDs and documents: the entry, its
 	// version, and its slots in the index, the timers and ristretto.
-	entryCost   = 480
+	entryCost   = 512
 	profileCost = 48
 	// probeKey is offered to ristretto, at no cost, to make it evict.
 	probeKey  = 0
