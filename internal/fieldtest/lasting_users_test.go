@@ -1,0 +1,148 @@
+package fieldtest
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/userdbsim"
+)
+
+// A lasting fault of one user costs that user, and the others one resync at most.
+
+// oneResync is the most pulls that count as one resync of n users, with its probes and retries.
+func oneResync(n int) int { return n + n/4 }
+
+func TestUsersWhoAlwaysFailLeaveTheOthersTrusted(t *testing.T) {
+	type row struct {
+		bad   int
+		held  bool
+		fault userdbsim.Fault
+	}
+	refused := func(r mc.Result) userdbsim.Fault { return userdbsim.Fault{Result: r} }
+	playEach(t, map[string]row{
+		"three held, 5012":       {3, true, refused(mc.ResultUnableToComply)},
+		"one held, 5012":         {1, true, refused(mc.ResultUnableToComply)},
+		"thirty held, 5012":      {30, true, refused(mc.ResultUnableToComply)},
+		"thirty not held, 5012":  {30, false, refused(mc.ResultUnableToComply)},
+		"three held, 4100":       {3, true, refused(mc.ResultUserDataNotAvailable)},
+		"three held, 5102":       {3, true, refused(mc.ResultUserDataCannotBeRead)},
+		"three held, 3004":       {3, true, refused(mc.ResultTooBusy)},
+		"three held, no profile": {3, true, refused(mc.ResultSuccess)},
+		"three held, no answer":  {3, true, userdbsim.Fault{Drop: true}},
+	}, func(w world, r row) {
+		sound, bad := crowd("sound", 1000), crowd("bad", r.bad)
+		everyone := slices.Concat(bad, sound)
+		db := w.database("db1", everyone...)
+		c := w.client(db)
+		if w.load(c, everyone); r.held {
+			w.hold(c, bad...)
+		}
+		for _, r.fault.User = range bad {
+			w.inject(db, r.fault)
+		}
+		pulls := pullsFromNow(db)
+		db.Cut("")
+		time.Sleep(time.Minute)
+		atLeast(w, "sound users trusted after a minute", trusted(c, sound...), len(sound))
+		atMost(w, "bad users trusted", trusted(c, bad...), 0)
+		time.Sleep(4 * time.Minute)
+		atMost(w, "pulls in 5 minutes", pulls(), oneResync(len(sound))+20*len(bad))
+
+		db.ClearFaults()
+		time.Sleep(2 * time.Minute)
+		atLeast(w, "users trusted 2 minutes after the repair", trusted(c, everyone...), len(everyone))
+	})
+}
+
+func TestRare3002FromAnAgentCostsOneResync(t *testing.T) {
+	type row struct {
+		users int
+		rate  float64
+	}
+	playEach(t, map[string]row{
+		"1 in 1,000 of 20,000 users": {20_000, 0.001},
+		"1 in 100 of 2,000 users":    {2000, 0.01},
+	}, func(w world, r row) {
+		users := crowd("user", r.users)
+		db := w.database("db1", users...)
+		proxy := w.proxy("proxy", db)
+		c := w.client(proxy)
+		w.load(c, users)
+		w.inject(proxy, userdbsim.Fault{Command: userdbsim.Pull, Rate: r.rate, Result: mc.ResultUnableToDeliver})
+		pulls := pullsFromNow(db)
+		proxy.Cut("ptt1." + realm)
+		time.Sleep(3 * time.Minute)
+		atLeast(w, "users trusted after 3 minutes", trusted(c, users...), len(users))
+		atMost(w, "pulls", pulls(), oneResync(len(users)))
+	})
+}
+
+func TestOneUserWhomAnAgentCannotServeCostsTheOthersOneResyncAtMost(t *testing.T) {
+	type row struct {
+		fault  userdbsim.Fault
+		cached bool
+	}
+	silence, undeliverable := userdbsim.Fault{User: alice, Drop: true}, userdbsim.Fault{User: alice, Result: mc.ResultUnableToDeliver}
+	playEach(t, map[string]row{
+		"no answer, held":         {silence, true},
+		"no answer, never cached": {silence, false},
+		"3002, held":              {undeliverable, true},
+		"3002, never cached":      {undeliverable, false},
+	}, func(w world, r row) {
+		others := crowd("other", 1000)
+		db := w.database("db1", append(others, alice)...)
+		proxy := w.proxy("proxy", db)
+		cfg := w.config(proxy)
+		if !r.cached {
+			cfg.DestinationHost = db.Host() // so that her failures name the database too
+		}
+		c := w.start(cfg)
+		if w.load(c, others); r.cached {
+			w.hold(c, alice)
+		}
+		w.inject(proxy, r.fault)
+		pulls := pullsFromNow(db)
+		w.offer(c.Refresh, slices.Repeat([]mc.User{alice}, 120), 1)()
+		atMost(w, "pulls of the others in 2 minutes", pulls(), oneResync(len(others)))
+		atLeast(w, "others trusted", trusted(c, others...), len(others))
+	})
+}
+
+func TestAnswerThatResetsALinkCostsOnlyItsUser(t *testing.T) {
+	// Each makes the proxy reset a link when alice's answer passes, and returns the count of resets.
+	type limit func(w world, proxy *userdbsim.Agent) (resets func() uint64)
+	playEach(t, map[string]limit{
+		"the client's link": func(w world, proxy *userdbsim.Agent) func() uint64 {
+			w.inject(proxy, userdbsim.Fault{User: alice, Answer: true, Cut: true})
+			return func() uint64 { return proxy.Stats().Faults }
+		},
+		"the database's link": func(w world, proxy *userdbsim.Agent) func() uint64 {
+			w.must(proxy.SetLinks(userdbsim.Links{MaxMessageBytes: 65535}))
+			return func() uint64 { return proxy.Stats().Oversized }
+		},
+	}, func(w world, impose limit) {
+		others := crowd("other", 1000)
+		db := w.database("db1", append(others, alice)...)
+		w.inject(db, userdbsim.Fault{Delay: 5 * time.Millisecond})
+		proxy := w.proxy("proxy", db)
+		c := w.client(proxy)
+		w.load(c, others)
+		w.hold(c, alice)
+		_, err := db.PutSilently(alice, 1, strings.Repeat("x", 70_000))
+		w.must(err)
+		resets := impose(w, proxy)
+		proxy.Cut("ptt1." + realm)
+		time.Sleep(time.Minute)
+		atMost(w, "resets in the first minute", resets(), 8)
+		samples := 0
+		for range 60 {
+			samples += trusted(c, others...)
+			time.Sleep(time.Second)
+		}
+		atLeast(w, "others trusted in the second minute, on average", samples/60, len(others)*95/100)
+		atMost(w, "alice trusted", trusted(c, alice), 0)
+	})
+}
