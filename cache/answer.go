@@ -3,10 +3,7 @@ package cache
 import (
 	"math/rand/v2"
 	"slices"
-	"time"
 
-	"github.com/mcxprofile/mcxprofile/internal/backoff"
-	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -26,8 +23,8 @@ type Outcome struct {
 	Resent     bool // the answer is to a retransmission, and so may be an old one
 	Unanswered bool // some attempt got no answer, and may yet take effect
 
-	UnknownAtHost bool // the host of [Pull.Origin] does not know the user, whatever others said then
-	Configured    bool // the answer is from the host that the settings name for this user
+	UnknownAtBinding bool // the host of [Pull.Origin] does not know the user, whatever others said then
+	Configured       bool // the answer is from the host that the settings name for this user
 }
 
 // notification returns the profiles of an answer as a notification would bring them.
@@ -58,7 +55,7 @@ func (p *Pull) Done(o *Outcome) {
 	if p.Subscribe && p.entry.version == nil {
 		ev.formerSubscriptions.note(p.Key.ID, ev.now)
 	}
-	p.kind, p.view, p.err = a.kind, ev.result(p, &a), o.Err
+	p.kind, p.result, p.view, p.err = a.kind, o.Result, ev.result(p, &a), o.Err
 	ev.removePull(p)
 	ev.commit()
 	close(p.done)
@@ -68,12 +65,12 @@ func (p *Pull) Done(o *Outcome) {
 // apply changes the user as the kind of the answer requires.
 func (ev event) apply(p *Pull, a *answer) {
 	switch e := p.entry; a.kind {
-	case answerOneOff, answerOneOffUnfresh, answerOvertaken, answerFailed:
+	case answerOneOff, answerOneOffUnfresh, answerOvertaken, answerSecond, answerNotServed:
 	case answerForHold:
 		e.since, e.notBefore = p.sentAt, 0
 		ev.publish(e, visibleState{version: ev.newVersion(e, draft{profiles: a.Profiles, unnamed: a.Unnamed}), database: a.from, doubt: DoubtUnsubscribed}, 0)
 	case answerLagging:
-		ev.doubt(e, DoubtLagging)
+		ev.doubtUntilNewPull(e, DoubtLagging)
 	case answerFresh, answerBeforeUpdate:
 		ev.confirm(p, a)
 	case answerFirst:
@@ -83,14 +80,14 @@ func (ev event) apply(p *Pull, a *answer) {
 	case answerEarlyPart:
 		e.pulls.record(ev.nextTick(), a.notification(), byAnswer)
 	case answerMoved:
-		ev.doubt(e, DoubtMoved)
+		ev.doubtUntilNewPull(e, DoubtMoved)
 		next := e.visibleState
 		next.database = a.from
 		ev.publish(e, next, 0)
 	case answerEarlierLife:
-		ev.markStale(e, DoubtAnswer)
+		ev.doubtUntilAnyPull(e, DoubtAnswer)
 	case answerBehind, answerUnclear:
-		ev.doubt(e, DoubtAnswer)
+		ev.doubtUntilNewPull(e, DoubtAnswer)
 	case answerUnfresh:
 		ev.applyUnfresh(e, a)
 	case answerRemoved:
@@ -98,16 +95,22 @@ func (ev event) apply(p *Pull, a *answer) {
 		ev.remove(e)
 		ev.unknown.remember(p, a.Err, ev.now)
 	case answerForbidden:
-		ev.doubt(e, DoubtDenied)
+		ev.doubtUntilNewPull(e, DoubtDenied)
+	case answerFailed:
+		why := DoubtAnswer
+		if a.from == nil {
+			why = DoubtUnreachable
+		}
+		ev.doubtUntilAnyPull(e, why)
 	case answerNotSubscribed:
-		ev.markStale(e, DoubtUnsubscribed)
+		ev.doubtUntilAnyPull(e, DoubtUnsubscribed)
 	}
 }
 
 // rebind decides where the user's next request goes.
 func (ev event) rebind(p *Pull, a *answer) {
 	e := p.entry
-	if a.UnknownAtHost && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
+	if a.UnknownAtBinding && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
 		e.heard = nil // what the notifier had, it has no more
 	}
 	switch {
@@ -129,7 +132,7 @@ func (ev event) rebind(p *Pull, a *answer) {
 
 // loaded reports whether the answer has all of a wanted user's profiles.
 func (p *Pull) loaded(a *answer) bool {
-	return a.kind >= answerFresh && a.kind <= answerUnfresh && !p.HasDataID
+	return a.kind.loads() && !p.HasDataID
 }
 
 // confirm installs a fresh answer.
@@ -166,11 +169,11 @@ func (ev event) confirm(p *Pull, a *answer) {
 func (ev event) applyUnfresh(e *entry, a *answer) {
 	switch {
 	case ev.advance(e, a.notification(), byAnswer) == unsure:
-		ev.doubt(e, DoubtAnswer)
+		ev.doubtUntilNewPull(e, DoubtAnswer)
 	case !a.Subscribed && !e.unsubscribed:
-		ev.doubt(e, DoubtUnsubscribed)
+		ev.doubtUntilNewPull(e, DoubtUnsubscribed)
 	case a.mismatch:
-		ev.markStale(e, DoubtAnswer)
+		ev.doubtUntilAnyPull(e, DoubtAnswer)
 	}
 }
 
@@ -182,7 +185,7 @@ func (ev event) result(p *Pull, a *answer) View {
 		return View{}
 	case a.kind == answerFresh:
 		return View{v: e.version} // current, even if rule 2 does not let us keep it
-	case p.loaded(a), a.kind == answerLagging:
+	case p.loaded(a), a.kind == answerLagging, a.kind == answerSecond:
 		return e.view(ev.now)
 	}
 	view := View{v: ev.newVersion(e, draft{profiles: a.Profiles, unnamed: a.Unnamed})}
@@ -190,50 +193,4 @@ func (ev event) result(p *Pull, a *answer) View {
 		view.doubt, view.age = DoubtAnswer, ev.now-p.sentAt
 	}
 	return view
-}
-
-// refusalRetry paces the pulls of a user whom the database refuses.
-var refusalRetry = backoff.Policy{First: health.Retry.First, Limit: time.Minute}
-
-// updateRetry paces the pulls that look for an update whose outcome is unknown.
-var updateRetry = backoff.Policy{First: 500 * time.Millisecond, Limit: time.Minute}
-
-// pace decides how soon the user, and the user's database, may be pulled again.
-func (ev event) pace(p *Pull, a *answer) {
-	e := p.entry
-	if a.from != nil {
-		a.from.health.Reached()
-	}
-	switch {
-	case a.kind == answerLagging:
-		e.resting = true
-		e.backOff(refusalRetry, ev.now)
-	case a.kind == answerBeforeUpdate:
-		e.resting = true
-		e.backOff(updateRetry, ev.now)
-		e.notBefore = min(e.notBefore, a.updateBy)
-	case p.loaded(a):
-		if p.background != nil {
-			p.background.health.PullSucceeded(ev.wall(ev.now))
-		}
-		e.resting, e.notBefore = false, ev.now+health.Retry.First // rule 5's pace
-		if a.Subscribed || ev.cfg.UnsubscribedTTL != 0 {
-			e.failures = 0
-		} else {
-			e.backOff(refusalRetry, ev.now)
-		}
-	case a.kind < answerRemoved || p.HasDataID:
-	case a.from != nil && !a.Result.Transient() && a.Result != mc.ResultUnableToComply:
-		e.resting = true
-		e.backOff(refusalRetry, ev.now)
-	default: // the database is out of reach or overloaded (RFC 7683 section 8 uses 5012)
-		e.resting = a.from != nil
-		e.backOff(health.Retry, ev.now)
-		e.database.health.PullFailed(ev.wall(p.sentAt), ev.wall(ev.now), a.from != nil || a.Shed)
-	}
-}
-
-func (e *entry) backOff(policy backoff.Policy, now instant) {
-	e.failures = min(e.failures+1, 16)
-	e.notBefore = now + policy.Pause(int(e.failures))
 }

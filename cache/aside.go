@@ -36,7 +36,7 @@ func (ev event) discardAside(e *entry) {
 	last := e.aside.version
 	e.aside = nil
 	ev.budget.versionChanged(e, last, nil)
-	ev.touch(e)
+	ev.markChanged(e)
 }
 
 // dropUnsubscribed is rule 2, for an unheld user without a subscription. Once

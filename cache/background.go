@@ -12,7 +12,7 @@ import (
 // a sweep of a million users.
 const batch = 128
 
-// alarm wakes the background goroutine. Its methods need Cache.mu.
+// alarm wakes the background goroutine. setBy needs Cache.mu.
 type alarm struct {
 	at   instant // when it will wake unasked
 	bell chan struct{}
@@ -85,7 +85,7 @@ func (ev event) sweep() (next instant) {
 					break
 				}
 				ev.inheritDoubt(e)
-				ev.markStale(e, DoubtOverdue)
+				ev.doubtUntilAnyPull(e, DoubtOverdue)
 			}
 		}
 		for e := db.aside.First(); e != nil && work < batch; e, work = db.aside.First(), work+1 {
@@ -105,46 +105,4 @@ func (ev event) sweep() (next instant) {
 		ev.index.sweeping.Store(false)
 	}
 	return min(next, ev.schedule.next())
-}
-
-// pullDue makes the background pulls that may start now, and returns when more
-// may. Databases take turns, so that one that is down holds up no other.
-func (ev event) pullDue(pace *rate.Limiter) (next instant) {
-	next, now := never, ev.wall(ev.now)
-	for class := urgent; class < classes; {
-		found := false
-		for _, db := range ev.databases.byHost {
-			e := db.queues[class].First()
-			if e == nil {
-				continue
-			}
-			switch limit, from := db.health.Background(); {
-			case from.After(now):
-				next = min(next, ev.now+from.Sub(now))
-			case db.background >= limit:
-			case len(ev.starting) == batch:
-				return ev.now
-			case !pace.AllowN(now, 1):
-				seconds := (1 - pace.TokensAt(now)) / float64(pace.Limit())
-				return ev.now + max(time.Duration(min(seconds, 3600)*float64(time.Second)), time.Millisecond)
-			default:
-				ev.newPull(e, e.written, true, part{}, Ask{Priority: ev.cfg.BackgroundPriority}).background = db
-				db.background++
-				ev.stats.BackgroundPulls++
-				found = true
-			}
-		}
-		if !found {
-			class++
-		}
-	}
-	return next
-}
-
-func (ev event) backgroundDone(db *database) {
-	// Waking once for many pulls keeps a large resync cheap.
-	db.background--
-	if limit, _ := db.health.Background(); db.backlog() && db.background <= limit/2 {
-		ev.alarm.ring()
-	}
 }

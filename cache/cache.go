@@ -36,7 +36,7 @@ type Cache struct {
 	closed                  bool
 	leaving                 bool // see Leave
 	ticks                   tick
-	touched                 []*entry      // by the present event
+	changed                 []*entry      // by the present event
 	starting                []*Pull       // when it ends
 	answerRoom, advanceRoom [2]mc.Profile // for the present event's drafts, which on its stack would escape
 	databases               databases
@@ -89,6 +89,7 @@ func New(cfg Config, p Puller) (*Cache, error) {
 	if shared, ok := p.(health.Shared); ok {
 		c.databases.health = shared.Health()
 	}
+	c.databases.health.Resumed = c.alarm.ring
 	c.schedule.alarm = &c.alarm
 	c.self = weak.Make(c)
 	c.index.init()

@@ -14,6 +14,7 @@ const (
 	answerOneOff        answerKind = iota // the pull did not subscribe, or the user was unsubscribed meanwhile
 	answerOneOffUnfresh                   // the same, but it may be old: the callers get it marked stale
 	answerOvertaken                       // something newer has come and gone, or the destination has changed: reads pull again
+	answerSecond                          // another database, whose answer lost a race and has nothing newer: the callers get the version
 
 	// These bring profiles.
 	answerForHold      // it did not subscribe, but the user is held and has no version: it becomes the version, in doubt
@@ -32,8 +33,14 @@ const (
 	answerUnclear       // any other "unknown", or a success that we cannot use: the user is in doubt
 	answerForbidden     // 5102: the user is in doubt
 	answerNotSubscribed // the subscription was refused, or could not be made again: the user is in doubt
-	answerFailed        // any other error, or no answer: what we know stays as it is
+	answerFailed        // any other error, or a timeout: the user is in doubt
+	answerNotServed     // it was shed, refused for overload or never sent: what we know stays as it is
 )
+
+// The order of the kinds matters to these two.
+
+func (k answerKind) loads() bool  { return k >= answerFresh && k <= answerUnfresh }
+func (k answerKind) failed() bool { return k > answerRemoved }
 
 // answer is the end of a pull, classified.
 type answer struct {
@@ -52,20 +59,20 @@ type answer struct {
 // changes nothing else. room is where the answer's profiles may be kept.
 func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	e, a := p.entry, answer{Outcome: *o}
-	current := false // the answer is from the database's present life
+	presentLife := false // the answer is from the database's present life
 	if o.Result != 0 && !o.Result.ProtocolError() {
 		a.from = ev.databases.get(identity.Of(o.Origin.Host))
-		current = ev.observeState(a.from, o.StateID, o.Resent || p.sent < a.from.lifeSeen)
+		presentLife = ev.observeState(a.from, o.StateID, o.Resent || p.sent < a.from.lifeSeen)
 	}
 	ev.inheritDoubt(e)
-	fresh := current && p.fresh(a.from, o)
+	fresh := presentLife && p.fresh(a.from, o)
 
 	switch {
 	case p.outdated:
 		a.kind = answerOvertaken
-	case !p.Subscribe && e.holds > 0 && e.version == nil && o.Err == nil && a.from != nil && !p.HasDataID && !p.abandoned && !p.superseded:
+	case o.Err == nil && a.from != nil && p.loadsHeldUser():
 		a.kind = answerForHold
-	case !p.Subscribe, p.abandoned && o.Err != nil, p.HasDataID && (p.abandoned || !e.wanted()):
+	case !p.Subscribe, (p.abandoned || p.isRival) && o.Err != nil, p.HasDataID && (p.abandoned || !e.wanted()):
 		a.kind = answerOneOff
 	case o.Err != nil || a.from == nil:
 		a.kind = ev.failureKind(p, &a, fresh)
@@ -74,13 +81,15 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	case p.HasDataID && e.version == nil:
 		a.kind = answerEarlyPart
 	case p.HasDataID:
-		a.kind = unfreshKind(p, &a, current)
+		a.kind = unfreshKind(p, &a, presentLife)
 	default:
 		a.profiles = draft{profiles: append(room, o.Profiles...), unnamed: o.Unnamed}
 		a.steppedBack = a.profiles.stepsBackFrom(p.base)
 		var fits bool
 		a.profiles, fits = e.pulls.replay(a.profiles, p.sent, o, a.steppedBack || e.settling(ev.now))
 		switch lags := ev.lags(e, &a); {
+		case p.superseded && a.from != e.database && (e.version.hasAll(o.Profiles) || a.profiles.stepsBackFrom(e.version)):
+			a.kind = answerSecond
 		case lags && e.version != nil:
 			a.kind = answerLagging
 		case fresh && fits && !lags:
@@ -91,7 +100,7 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 		case e.version == nil:
 			a.kind = answerFirst
 		default:
-			a.kind = unfreshKind(p, &a, current)
+			a.kind = unfreshKind(p, &a, presentLife)
 			a.mismatch = !fits || a.steppedBack || len(o.Profiles) != e.version.len()
 		}
 	}
@@ -107,6 +116,13 @@ func (p *Pull) fresh(db *database, o *Outcome) bool {
 		p.sent > p.entry.doubted && p.sent > db.missed && afterRestart
 }
 
+// loadsHeldUser reports whether p is an emergency's pull out of turn, for a held
+// user who has no version, and no read may get a newer answer than p's.
+func (p *Pull) loadsHeldUser() bool {
+	e := p.entry
+	return p == e.pulls.outOfTurn && e.pulls.unkept == 1 && e.holds > 0 && e.version == nil && !p.HasDataID && !p.abandoned && !p.superseded
+}
+
 // unwantedKind classifies profiles that will not be kept. Reads may have joined
 // the pull after an update that the answer lacks.
 func unwantedKind(p *Pull, fresh bool) answerKind {
@@ -120,11 +136,11 @@ func unwantedKind(p *Pull, fresh bool) answerKind {
 }
 
 // unfreshKind classifies profiles that may be old or partial, for a user who has a version.
-func unfreshKind(p *Pull, a *answer, current bool) answerKind {
+func unfreshKind(p *Pull, a *answer, presentLife bool) answerKind {
 	switch e := p.entry; {
 	case a.from != e.database:
 		return answerMoved
-	case !current:
+	case !presentLife:
 		return answerEarlierLife
 	case p.superseded && !e.version.hasAll(a.Profiles):
 		return answerBehind // even a higher number may be from before a restore that the fresh answer saw
@@ -138,17 +154,19 @@ func (ev event) failureKind(p *Pull, a *answer, fresh bool) answerKind {
 	unknown := o.Result == mc.ResultUserUnknown || o.Result == mc.ResultUnknownData
 	switch {
 	case p.HasDataID && o.Result == mc.ResultUnknownData && e.version.find(p.DataID) == nil:
-		return answerFailed // we did not have that profile either
+		return answerNotServed // we did not have that profile either
 	case unknown && fresh && !e.pulls.overtaken(p.sent) && ev.mayRemove(p, a):
 		return answerRemoved
-	case unknown && p.superseded && a.from != e.database && !o.UnknownAtHost:
-		return answerFailed // the user has been found elsewhere
-	case unknown || o.UnknownAtHost || o.Result.Success():
+	case unknown && p.superseded && a.from != e.database && !o.UnknownAtBinding:
+		return answerNotServed // the user has been found elsewhere
+	case unknown || o.UnknownAtBinding || o.Result.Success():
 		return answerUnclear
 	case o.Result == mc.ResultUserDataCannotBeRead:
 		return answerForbidden
 	case o.Result == mc.ResultUserDataCannotBeNotified, e.lateMessage != 0 && p.background != nil:
 		return answerNotSubscribed
+	case p.superseded, p.HasDataID, o.Shed, o.Result == mc.ResultTooBusy, o.Result == 0 && !o.Unanswered:
+		return answerNotServed
 	}
 	return answerFailed
 }
@@ -157,7 +175,7 @@ func (ev event) failureKind(p *Pull, a *answer, fresh bool) answerKind {
 // be an empty standby.
 func (ev event) mayRemove(p *Pull, a *answer) bool {
 	switch e := p.entry; {
-	case e.version == nil, a.from == e.database, a.UnknownAtHost && e.database.is(p.Origin.Host):
+	case e.version == nil, a.from == e.database, a.UnknownAtBinding && e.database.is(p.Origin.Host):
 		return true
 	case e.target == toSettings && p.Origin.AskedRealm == e.binding.AskedRealm:
 		// The settings have made another host, or another realm, the user's own.

@@ -29,7 +29,12 @@ type database struct {
 
 	subscribed, unsubscribed list.List[entry] // trusted entries, oldest confirmation first
 	queues                   [classes]list.List[entry]
-	background               int // pulls in flight
+
+	background     int          // pulls in flight
+	backgroundSent atomic.Int32 // those of them that are on the wire
+	resyncPulls    int          // those of them that are for users in doubt
+	sinceFailing   int          // pulls since the last for a failing user
+	resyncing      bool         // all its users were doubted, and some have yet to be pulled
 
 	aside list.List[entry] // users whom it removed lately, oldest first
 	kept  int              // users whom it removed, and the brake has kept
@@ -42,7 +47,7 @@ func (db *database) trustedList(unsubscribed bool) *list.List[entry] {
 	return &db.subscribed
 }
 
-func (db *database) is(host string) bool { return identity.Same(db.health.Host().String(), host) }
+func (db *database) is(host string) bool { return identity.Same(db.health.Name().String(), host) }
 
 func (db *database) inUse() bool { return db != nil && db.health.Users() > 0 }
 
@@ -82,13 +87,16 @@ func (d *databases) get(host identity.Name) *database {
 	return db
 }
 
+// mayBeDelayed is for a message whose age we cannot tell.
+const mayBeDelayed = true
+
 // observeState takes in the Origin-State-Id of a message from db, and reports
 // whether the message is from the database's present life.
-func (ev event) observeState(db *database, id uint32, maybeDelayed bool) (current bool) {
+func (ev event) observeState(db *database, id uint32, maybeDelayed bool) (presentLife bool) {
 	if db == nil {
 		return true
 	}
-	life := db.health.ObserveStateID(id, maybeDelayed)
+	life := db.health.ObserveStateID(id, maybeDelayed, ev.wall(ev.now))
 	if life == health.FirstLife || life == health.NewLife {
 		db.lifeSeen = ev.nextTick()
 	}
@@ -119,7 +127,7 @@ func (c *Cache) Resume() {
 	ev := c.begin()
 	defer ev.commit()
 	for _, db := range ev.databases.byHost {
-		db.health.PullSucceeded(ev.wall(ev.now))
+		db.health.Resume(ev.wall(ev.now))
 	}
 	ev.alarm.ring()
 }

@@ -71,7 +71,8 @@ func (c *Cache) DoubtDatabases(affects func(host string) bool, why Doubt) {
 }
 
 func (ev event) doubtDatabase(db *database, at tick, why Doubt) {
-	db.why = why
+	db.why, db.resyncing = why, true
+	db.health.SetResyncing(true)
 	db.doubted.Store(uint64(at))
 	ev.index.sweeping.Store(true)
 	ev.alarm.ring() // the sweep tells the watchers and queues the pulls
@@ -80,23 +81,23 @@ func (ev event) doubtDatabase(db *database, at tick, why Doubt) {
 // inheritDoubt marks e stale if its database was doubted since e was confirmed.
 func (ev event) inheritDoubt(e *entry) {
 	if e.confirmed != 0 && !e.trusted() {
-		ev.markStale(e, e.database.why)
+		ev.doubtUntilAnyPull(e, e.database.why)
 	}
 }
 
 // DoubtUser puts one user in doubt. A user who is not cached is ignored.
 func (c *Cache) DoubtUser(u mc.User, why Doubt) {
-	c.withEntry(u, func(ev event, e *entry) { ev.doubt(e, max(why, DoubtLink)) })
+	c.withEntry(u, func(ev event, e *entry) { ev.doubtUntilNewPull(e, max(why, DoubtLink)) })
 }
 
-// doubt marks e stale, and no pull that has already left can confirm it.
-func (ev event) doubt(e *entry, why Doubt) {
+// doubtUntilNewPull marks e stale, and no pull that has already left can confirm it.
+func (ev event) doubtUntilNewPull(e *entry, why Doubt) {
 	e.doubted = ev.nextTick()
-	ev.markStale(e, why)
+	ev.doubtUntilAnyPull(e, why)
 }
 
-// markStale marks e stale, but a pull in flight may still confirm it.
-func (ev event) markStale(e *entry, why Doubt) {
+// doubtUntilAnyPull marks e stale, but a pull in flight may still confirm it.
+func (ev event) doubtUntilAnyPull(e *entry, why Doubt) {
 	if e.version == nil {
 		return
 	}

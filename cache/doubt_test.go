@@ -229,7 +229,7 @@ func TestReadInDoubtWaitsBrieflyUnlessItIsAnEmergency(t *testing.T) {
 		}
 
 		r.start(r.Get, alice, emergency).gives(cache.DoubtLink, v(1))
-		r.pull() // its own, at its own priority
+		r.pulls(0) // nobody would wait for a pull of its own
 
 		c = r.start(r.Get, alice, ordinary)
 		pull.answer(v(2))

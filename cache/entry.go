@@ -18,15 +18,15 @@ type entry struct {
 	visibleState
 	service mc.Service
 
-	touched  bool   // by the present event
-	target   target // of its next pull
-	class    class  // the queue that it waits in, if any
-	failures uint8  // of pulls in a row
-	resting  bool   // a database has answered the last pull in vain, so reads too wait for notBefore
-	dirty    bool   // in budget.dirty
-	offered  bool   // to ristretto
-	toPack   bool   // in budget.toPack, or being packed
-	timer    int32  // position in schedule.timers, plus one
+	changed  bool    // by the present event
+	target   target  // of its next pull
+	class    class   // the queue that it waits in, if any
+	failures uint8   // of pulls in a row
+	setback  setback // after its last pull
+	dirty    bool    // in budget.dirty
+	offered  bool    // to ristretto
+	toPack   bool    // in budget.toPack, or being packed
+	timer    int32   // position in schedule.timers, plus one
 	holds    int32
 	charged  uint32 // bytes, in the budget
 
@@ -48,6 +48,15 @@ type entry struct {
 	trustNode list.Node[entry] // among its database's trusted users, or those set aside
 	queueNode list.Node[entry]
 }
+
+// setback says how a user's last pull ended, where that affects the next.
+type setback uint8
+
+const (
+	noSetback    setback = iota
+	resting              // it failed for this user alone, so reads too wait for notBefore
+	causesResets         // the same, and links have been lost while their pulls were pending
+)
 
 // target says where a user's requests go.
 type target uint8
@@ -138,7 +147,7 @@ func (ev event) lookupOrCreate(key mc.User, written string) *entry {
 	e.database.health.AddUsers(+1)
 	ev.index.add(e)
 	ev.spellings.add(e)
-	ev.touch(e)
+	ev.markChanged(e)
 	return e
 }
 
@@ -163,7 +172,7 @@ func (ev event) publish(e *entry, next visibleState, why ChangeKind) {
 	if next == old {
 		return
 	}
-	ev.touch(e)
+	ev.markChanged(e)
 	ev.discardAside(e)
 	if next.database != old.database {
 		ev.schedule.remove(e)

@@ -14,13 +14,13 @@ func (c *Cache) begin() event {
 }
 
 // commit ends the event. It removes or schedules each entry that the event has
-// touched, releases the lock, and starts the pulls whose turn has come.
+// changed, releases the lock, and starts the pulls whose turn has come.
 func (ev event) commit() {
-	for i := 0; i < len(ev.touched); i++ { // settling one may touch it again
-		ev.settle(ev.touched[i])
+	for i := 0; i < len(ev.changed); i++ { // rescheduling one may change it again
+		ev.reschedule(ev.changed[i])
 	}
-	clear(ev.touched)
-	ev.touched = ev.touched[:0]
+	clear(ev.changed)
+	ev.changed = ev.changed[:0]
 	clear(ev.answerRoom[:])
 	clear(ev.advanceRoom[:])
 
@@ -37,21 +37,21 @@ func (ev event) commit() {
 	}
 }
 
-// touch notes that e has changed in a way that may affect its next pull.
-func (ev event) touch(e *entry) {
-	if !e.touched {
-		e.touched = true
-		ev.touched = append(ev.touched, e)
+// markChanged notes that e has changed in a way that may affect its next pull.
+func (ev event) markChanged(e *entry) {
+	if !e.changed {
+		e.changed = true
+		ev.changed = append(ev.changed, e)
 	}
 }
 
-// settle puts e where its state says that it belongs: on the schedule, or out of
+// reschedule puts e where its state says that it belongs: on the schedule, or out of
 // the cache.
-func (ev event) settle(e *entry) {
+func (ev event) reschedule(e *entry) {
 	if e.unsubscribed && e.holds == 0 {
 		ev.dropUnsubscribed(e)
 	}
-	e.touched = false
+	e.changed = false
 	switch {
 	case e.pulls != nil: // until they are done
 		ev.schedule.remove(e)

@@ -83,7 +83,7 @@ func (c *Cache) explain(e *entry, now instant) Explanation {
 	switch {
 	case e.timer != 0:
 		x.NextPull = c.wall(c.schedule.timers[e.timer-1].due)
-	case e.class != notQueued || e.touched && e.pulls == nil && e.wanted():
+	case e.class != notQueued || e.changed && e.pulls == nil && e.wanted():
 		x.NextPull = c.wall(max(now, e.notBefore))
 	}
 	return x

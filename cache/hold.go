@@ -107,6 +107,6 @@ func (ev event) addHolds(e *entry, n int32) {
 	if e.holds += n; was != (e.holds > 0) {
 		ev.stats.Held += int(n)
 		ev.budget.holdChanged(e)
-		ev.touch(e)
+		ev.markChanged(e)
 	}
 }

@@ -33,7 +33,7 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 	if n.Stranger && (n.Host == "" || !db.inUse()) {
 		db, by = nil, byStranger
 	}
-	current := ev.observeState(db, n.StateID, true)
+	presentLife := ev.observeState(db, n.StateID, mayBeDelayed)
 	var e *entry
 	if badUser == nil {
 		e = ev.lookup(key)
@@ -48,7 +48,7 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 	others := ev.otherSpellings(key)
 	if refusal := ev.refusal(e.wanted() || others != nil, key, n); refusal != 0 {
 		counts.Refused++
-		ev.refuse(key)
+		ev.doubtSubscriptions(key)
 		return refusal
 	}
 	if ev.doubtOtherSpellings(key, DoubtNotification); !e.wanted() {
@@ -56,14 +56,14 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 		return mc.ResultSuccess
 	}
 
-	switch ev.accept(e, n, by, current) {
+	switch ev.accept(e, n, by, presentLife) {
 	case ahead:
 		counts.Applied++
 	case repeat:
 		counts.Repeated++
 	case unsure:
 		counts.Unsure++
-		ev.doubt(e, DoubtNotification)
+		ev.doubtUntilNewPull(e, DoubtNotification)
 	}
 	return mc.ResultSuccess
 }
@@ -90,24 +90,24 @@ func (ev event) refusal(wanted bool, key mc.User, n *Notification) mc.Result {
 	return 0
 }
 
-// refuse is rule 6. The database ends the subscription to "information associated
+// doubtSubscriptions is rule 6. After our refusal, the database ends the subscription to "information associated
 // with the MC Service ID" (6.2.3.2), which may be read to mean every service.
-func (ev event) refuse(key mc.User) {
+func (ev event) doubtSubscriptions(key mc.User) {
 	ev.lateMessages.note(key.ID, ev.now)
 	for _, service := range mc.Services() {
 		key.Service = service
 		if e := ev.lookup(key); e != nil {
-			ev.doubt(e, DoubtUnsubscribed)
+			ev.doubtUntilNewPull(e, DoubtUnsubscribed)
 		}
 		ev.doubtOtherSpellings(key, DoubtUnsubscribed)
 	}
 }
 
-// accept takes in a notification for a wanted user. current says that it is from
-// its sender's present life. If the verdict is unsure, the caller starts the doubt.
-func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verdict {
+// accept takes in a notification for a wanted user. presentLife says that it is from
+// its sender's present life. If the ordering is unsure, the caller starts the doubt.
+func (ev event) accept(e *entry, n *Notification, by carrier, presentLife bool) ordering {
 	incomplete := func(p mc.Profile) bool { return p.XML == "" || !mc.SequenceAhead(p.Sequence, 0) }
-	if !current || n.Unnamed && len(n.Profiles) > 1 {
+	if !presentLife || n.Unnamed && len(n.Profiles) > 1 {
 		return unsure
 	}
 	highest := by == byStranger || e.hear(n, ev.now)
@@ -118,6 +118,8 @@ func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verd
 		return unsure // it is no newer than a number that we have heard, and our version has none
 	case e.version != nil && e.database.is(n.Host):
 		return ev.advance(e, n, by)
+	case e.version != nil && !n.Unnamed && e.version.hasAll(n.Profiles):
+		return repeat // from a replica that also has our subscription
 	case e.loading():
 		e.pulls.record(ev.nextTick(), n, by)
 		return ahead
@@ -126,13 +128,13 @@ func (ev event) accept(e *entry, n *Notification, by carrier, current bool) verd
 	return unsure
 }
 
-// advance moves e's profiles forward by rule 4, and returns the worst verdict.
+// advance moves e's profiles forward by rule 4, and returns the worst ordering.
 // What is surely newer is applied even if the rest is not.
-func (ev event) advance(e *entry, n *Notification, by carrier) verdict {
+func (ev event) advance(e *entry, n *Notification, by carrier) ordering {
 	d := e.version.draft(ev.advanceRoom[:0])
 	worst, moved := repeat, false
 	for _, p := range n.Profiles {
-		var v verdict
+		var v ordering
 		d, v = d.advance(p, n.Unnamed)
 		worst, moved = max(worst, v), moved || v == ahead
 	}

@@ -156,8 +156,8 @@ func TestRefusalPutsEveryServiceOfTheIDInDoubt(t *testing.T) {
 	}
 }
 
-func TestSubscriptionMadeSoonAfterAHazardIsMadeAgainTwice(t *testing.T) {
-	for name, hazard := range map[string]func(*rig){
+func TestSubscriptionMadeSoonAfterALateMessageIsMadeAgainTwice(t *testing.T) {
+	for name, send := range map[string]func(*rig){
 		"refusal": func(r *rig) {
 			r.notifyWants(mc.ResultUserUnknown, cache.Notification{User: alice, Host: db1, Profiles: []mc.Profile{v(1)}})
 		},
@@ -172,7 +172,7 @@ func TestSubscriptionMadeSoonAfterAHazardIsMadeAgainTwice(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, cache.Config{RequestTimeout: time.Second}, func(r *rig) {
-				hazard(r)
+				send(r)
 				r.load(alice, v(1))
 				for _, wait := range []time.Duration{time.Second, 29 * time.Second} {
 					time.Sleep(wait - time.Millisecond)

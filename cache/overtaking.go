@@ -72,11 +72,11 @@ func (ps *pulls) replay(answer draft, sent tick, o *Outcome, settling bool) (_ d
 			fits = false
 			continue
 		}
-		next, verdict := draft{profiles: slices.Clone(answer.profiles), unnamed: answer.unnamed}.advance(u.profile, u.unnamed)
+		next, ordering := draft{profiles: slices.Clone(answer.profiles), unnamed: answer.unnamed}.advance(u.profile, u.unnamed)
 		switch {
-		case verdict == unsure, verdict == ahead && (unordered || u.by == byAnswer):
+		case ordering == unsure, ordering == ahead && (unordered || u.by == byAnswer):
 			fits = false
-		case verdict == ahead:
+		case ordering == ahead:
 			answer = next
 		}
 	}

@@ -42,9 +42,10 @@ type Pull struct {
 	Subscribe bool
 	DataID    uint32
 	HasDataID bool
-	Priority  mc.Priority
-	Origin    Origin // Host is not set for a user who is not yet bound
-	Cached    string // the user's first document, if we have it unpacked: most answers repeat it
+	Priority  mc.Priority // unmarked stands for that of ordinary calls
+	Origin    Origin      // Host is not set for a user who is not yet bound
+	Unasked   bool        // the cache wants it, and no caller
+	Cached    string      // the user's first document, if we have it unpacked: most answers repeat it
 
 	cache  *Cache
 	entry  *entry
@@ -54,6 +55,9 @@ type Pull struct {
 	stage      stage
 	priority   mc.Priority // Priority, or what it was raised to
 	background *database   // whose queue it came from, if nobody asked for it
+	resyncs    bool        // that queue was one of users in doubt
+	rival      *Pull       // that races it on another way
+	isRival    bool        // of another pull
 	abandoned  bool        // the user was unsubscribed meanwhile
 	outdated   bool        // the user's destination has changed since it was made
 	superseded bool        // another pull's fresh answer came first
@@ -62,12 +66,14 @@ type Pull struct {
 	sent    tick
 	sentAt  instant
 	base    *version
+	onWire  bool // a background pull has been sent
 	stamped bool // those three were set as it started, so its first attempt may keep them
 
 	// The result, once done is closed.
-	kind answerKind
-	view View
-	err  error
+	kind   answerKind
+	result mc.Result
+	view   View
+	err    error
 }
 
 type stage uint8
@@ -75,6 +81,7 @@ type stage uint8
 const (
 	awaitingTurn stage = iota // rule 1
 	started
+	ended
 	cutOff // by Close; its flight may still be running
 )
 
@@ -82,6 +89,8 @@ const (
 type pulls struct {
 	queue      []*Pull // in the order in which they may start
 	first      [1]*Pull
+	outOfTurn  *Pull // the latest that pullOutOfTurn made
+	unkept     int   // pulls whose answers reads get, though the cache does not keep them
 	overtaking []overtakingUpdate
 }
 
@@ -96,7 +105,7 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 	if ev.leaving {
 		subscribe = false
 		e.abandonPulls()
-		ev.doubt(e, DoubtUnsubscribed)
+		ev.doubtUntilNewPull(e, DoubtUnsubscribed)
 	}
 	if e.version != nil || written == e.written {
 		written = e.written
@@ -105,7 +114,7 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 	}
 	p := &Pull{
 		User: mc.User{Service: e.service, ID: written}, Key: e.key(), Origin: e.destination(ask.Realm),
-		Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
+		Unasked: ask.unasked, Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
 		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
 		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}
@@ -132,6 +141,18 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 	return p
 }
 
+// pullOutOfTurn is an emergency's pull while an unsubscribe is in flight. A subscribe
+// would have to wait its turn, so this pull leaves the flag clear.
+func (ev event) pullOutOfTurn(e *entry, written string, what part, ask Ask, mayShare bool) *Pull {
+	ps := e.pulls
+	if p := ps.outOfTurn; mayShare && p != nil && p.stage == started && !p.HasDataID && !p.outdated && p.goesTo(e.destination(ask.Realm)) {
+		return p
+	}
+	ps.outOfTurn = ev.newPull(e, written, false, what, ask)
+	ps.unkept++
+	return ps.outOfTurn
+}
+
 // startTurn is rule 1: it starts the pulls at the head of the queue that all
 // subscribe, or all unsubscribe.
 func (ev event) startTurn(ps *pulls) {
@@ -153,10 +174,10 @@ func (ev event) removePull(p *Pull) {
 		e.pulls = nil
 	}
 	if p.background != nil {
-		ev.backgroundDone(p.background)
+		ev.backgroundDone(p)
 	}
-	p.base = nil
-	ev.touch(e)
+	p.stage, p.base = ended, nil
+	ev.markChanged(e)
 }
 
 func (ps *pulls) unsubscribing() bool {
@@ -185,6 +206,11 @@ func (ps *pulls) supersede(by *Pull, everywhere bool) {
 // Sending says that a new request for p is about to leave. Its answer will
 // reflect everything that the database did before this call.
 func (p *Pull) Sending() {
+	// Once the pull has started, only its flight touches onWire and stamped, so they need no lock.
+	if p.background != nil && !p.onWire {
+		p.onWire = true
+		p.background.backgroundSent.Add(1)
+	}
 	// An earlier stamp is always safe, and costs nothing unless a database has been
 	// doubted since. Keeping it spares most misses a turn at the lock.
 	first := p.stamped
@@ -220,7 +246,7 @@ func (ev event) cutOffPulls() {
 				continue
 			}
 			for _, p := range e.pulls.queue {
-				p.stage = cutOff
+				p.stage, p.err = cutOff, ErrClosed
 				close(p.done)
 			}
 		}

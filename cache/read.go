@@ -4,12 +4,18 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // maxWaits bounds the pulls that one read waits for.
 const maxWaits = 3
+
+// notAvailableRetry paces an emergency's pulls after 4100, which a database says
+// while it updates the user (TS 29.283 6.2.1.3).
+var notAvailableRetry = backoff.Policy{First: 20 * time.Millisecond, Limit: time.Second}
 
 // Ask holds a caller's wishes for the pulls that a call may need.
 type Ask struct {
@@ -18,6 +24,8 @@ type Ask struct {
 	// Waited, if set, is called on the caller's goroutine with each pull that the
 	// call waited for, once that pull is done.
 	Waited func(Flight)
+
+	unasked bool
 }
 
 // Get returns the user's profiles: from memory if they are trusted, or else
@@ -40,8 +48,14 @@ func (c *Cache) Get(ctx context.Context, u mc.User, ask Ask) (View, error) {
 		case giveResult:
 			return next.view, next.err
 		case awaitAnswer:
+			if r.emergency {
+				p = c.race(ctx, &r, p)
+			}
 			if err := p.wait(ctx, ask); err != nil {
 				return View{}, err
+			}
+			if r.emergency && p.result == mc.ResultUserDataNotAvailable && r.waits < maxWaits && c.pause(ctx, notAvailableRetry.Pause(r.waits+1)) {
+				continue
 			}
 		case awaitFresh:
 			if !c.waitBriefly(ctx, &r, p) {
@@ -62,11 +76,11 @@ type read struct {
 	written   string
 	emergency bool
 
-	waits    int     // for pulls, so far
-	last     *Pull   // the last of those, if it is done. It failed, or its result is stale
-	deadline instant // of the wait for a user in doubt; 0 before that wait
-	picky    bool    // a shared pull has let it down, so it shares only one that is like its own
-	missed   bool    // it has been counted as a miss
+	waits           int     // for pulls, so far
+	last            *Pull   // the last of those, if it is done. It failed, or its result is stale
+	deadline        instant // of the wait for a user in doubt; 0 before that wait
+	sharesOnlyAlike bool    // a shared pull has let it down, so it shares only one that is as good as its own
+	missed          bool    // it has been counted as a miss
 }
 
 func (r *read) waitedEnough(now instant) bool {
@@ -95,8 +109,8 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 		return decision{err: ErrClosed}
 	}
 	last, e := r.last, ev.lookup(r.key)
-	if r.last = nil; last != nil && last.err != nil && !r.picky && !r.like(last, e) {
-		last, r.picky = nil, true // its own pull may fare better
+	if r.last = nil; last != nil && last.err != nil && !r.sharesOnlyAlike && !r.alike(last, e) {
+		last, r.sharesOnlyAlike = nil, true // its own pull may fare better
 	}
 	if e.asideAs(Dropped) && (!canPull || e.database.health.Unreachable() || r.waitedEnough(ev.now)) {
 		ev.restoreExpired(e)
@@ -152,10 +166,14 @@ func (ev event) decide(r *read, canPull bool, cancelled error) decision {
 func (ev event) decideInDoubt(r *read, e *entry, canPull bool) decision {
 	next := decision{view: e.view(ev.now)}
 	unreachable := e.database.health.Unreachable()
-	backingOff := (e.resting || unreachable) && ev.now < e.notBefore
+	backingOff := (e.setback != noSetback || unreachable) && ev.now < e.notBefore
 	if canPull && !r.waitedEnough(ev.now) && (r.emergency || !backingOff) {
-		next.pull = ev.share(r, e)
-		if !r.emergency && !unreachable && ev.cfg.StaleWait > 0 {
+		if r.emergency {
+			// It has its version, and a pull that nobody waits for must not delay the
+			// emergencies that have none. So that pull is the first of the ordinary ones.
+			ordinary := read{ask: Ask{Realm: r.ask.Realm}, written: r.written}
+			next.pull = sharedPull{Pull: ev.share(&ordinary, e).Pull, promotion: toFront}
+		} else if next.pull = ev.share(r, e); !unreachable && ev.cfg.StaleWait > 0 {
 			next.step, r.deadline = awaitFresh, cmp.Or(r.deadline, ev.now+min(ev.cfg.StaleWait, never/2))
 		}
 	}
@@ -171,38 +189,53 @@ func (ev event) decideInDoubt(r *read, e *entry, canPull bool) decision {
 // sharedPull is the pull that a read relies on.
 type sharedPull struct {
 	*Pull
-	lessUrgent bool // than the read, which must try to promote it
+	promotion promotion
 }
+
+// promotion is what a read must do for its pull, once the event has ended.
+type promotion uint8
+
+const (
+	asItIs promotion = iota
+	toReadsPriority
+	toFront // of the ordinary pulls
+)
 
 // share finds the pull for a read to join, or makes one (rule 3).
 func (ev event) share(r *read, e *entry) sharedPull {
 	if r.emergency && e.pulls.unsubscribing() {
-		return sharedPull{Pull: ev.newPull(e, r.written, false, part{}, r.ask)} // a subscribe would have to wait its turn
+		return sharedPull{Pull: ev.pullOutOfTurn(e, r.written, part{}, r.ask, !r.sharesOnlyAlike)}
 	}
 	var best *Pull
 	if e.pulls != nil {
 		to := e.destination(r.ask.Realm)
 		for _, p := range e.pulls.queue {
-			if p.loads() && p.goesTo(to) && (!r.picky || r.like(p, e)) && (best == nil || p.priority.Above(best.priority)) {
+			if p.loads() && !p.isRival && p.goesTo(to) && (!r.sharesOnlyAlike || r.alike(p, e)) && (best == nil || p.priority.Above(best.priority)) {
 				best = p
 			}
 		}
 	}
+	if best != nil && r.ask.Priority.Above(best.priority) {
+		return sharedPull{best, toReadsPriority}
+	}
 	if best != nil {
-		return sharedPull{best, r.ask.Priority.Above(best.priority)}
+		return sharedPull{Pull: best}
 	}
 	return sharedPull{Pull: ev.newPull(e, r.written, true, part{}, r.ask)}
 }
 
-// like reports whether p is as good as the read's own pull: it is as urgent, and
+// alike reports whether p is as good as the read's own pull: it is as urgent, and
 // spells the ID of a user who is not cached in the same way.
-func (r *read) like(p *Pull, e *entry) bool {
+func (r *read) alike(p *Pull, e *entry) bool {
 	return !p.outdated && !r.ask.Priority.Above(p.priority) && (p.User.ID == r.written || e != nil && e.version != nil)
 }
 
 // promote raises a shared pull to the read's priority, and returns the pull to wait for.
 func (c *Cache) promote(r *read, p sharedPull) *Pull {
-	if !p.lessUrgent {
+	if p.promotion == toFront {
+		p.flight.Promote(mc.Priority{})
+	}
+	if p.promotion != toReadsPriority {
 		return p.Pull
 	}
 	promoted := p.flight.Promote(r.ask.Priority)
@@ -212,7 +245,7 @@ func (c *Cache) promote(r *read, p sharedPull) *Pull {
 	case promoted && r.ask.Priority.Above(p.priority):
 		p.priority = r.ask.Priority
 	case !promoted && r.emergency && !ev.closed && p.entry.pulls != nil:
-		r.picky = true // it is on the wire, and an emergency does not wait behind it
+		r.sharesOnlyAlike = true // it is on the wire, and an emergency does not wait behind it
 		return ev.share(r, p.entry).Pull
 	}
 	return p.Pull
@@ -223,4 +256,15 @@ func (c *Cache) waitBriefly(ctx context.Context, r *read, p *Pull) bool {
 	ctx, cancel := context.WithDeadline(ctx, c.wall(r.deadline))
 	defer cancel()
 	return p.wait(ctx, r.ask) == nil
+}
+
+// pause waits for d, and reports false if ctx ends or the cache is closed first.
+func (c *Cache) pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+	case <-c.closing:
+	}
+	return false
 }

@@ -70,10 +70,12 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 		ev.commit()
 		return View{}, err
 	}
-	if c.cfg.emergency(ask.Priority) && e.pulls.unsubscribing() {
-		subscribe = false // a subscribe would have to wait its turn
+	var p *Pull
+	if subscribe && c.cfg.emergency(ask.Priority) && e.pulls.unsubscribing() {
+		p = ev.pullOutOfTurn(e, u.ID, what, ask, false)
+	} else {
+		p = ev.newPull(e, u.ID, subscribe, what, ask)
 	}
-	p := ev.newPull(e, u.ID, subscribe, what, ask)
 	ev.commit()
 
 	if err := p.wait(ctx, ask); err != nil {

@@ -18,8 +18,8 @@ func (c *Cache) Retarget(moved func(mc.Service, Origin) bool) {
 		case userMoved:
 			ev.retarget(e)
 		case e.version == nil && moved(e.service, Origin{}): // a held user who has never been found
-			e.failures, e.resting, e.notBefore = 0, false, 0
-			ev.touch(e)
+			e.failures, e.setback, e.notBefore = 0, noSetback, 0
+			ev.markChanged(e)
 		}
 	})
 	ev := c.begin()
@@ -30,13 +30,13 @@ func (c *Cache) Retarget(moved func(mc.Service, Origin) bool) {
 // retarget drops all that we had learnt of e's old place, except the version itself.
 func (ev event) retarget(e *entry) {
 	ev.inheritDoubt(e)
-	ev.doubt(e, DoubtReconfigured)
+	ev.doubtUntilNewPull(e, DoubtReconfigured)
 	e.target, e.heard = toSettings, nil
-	e.failures, e.resting, e.notBefore = 0, false, 0
+	e.failures, e.setback, e.notBefore = 0, noSetback, 0
 	if e.pulls != nil {
 		e.pulls.overtaking = nil
 	}
-	ev.touch(e)
+	ev.markChanged(e)
 }
 
 // eachEntry calls f for every entry, in one event for each shard of the index.

@@ -10,6 +10,8 @@ const (
 	urgent          // held users in doubt, and subscriptions to make again
 	doubtful
 	routine
+	failing    // their last pull failed
+	resetsLink // their answers may be what resets a link
 	classes
 )
 
@@ -33,6 +35,10 @@ func (s *schedule) put(e *entry, now instant) {
 		s.timers.add(timer{due, e})
 		s.alarm.setBy(due)
 		return
+	case e.setback == causesResets:
+		class = resetsLink
+	case e.failures > 0:
+		class = failing
 	case e.lateMessage != 0, e.confirmed == 0 && e.holds > 0 && e.version != nil:
 		class = urgent
 	case e.confirmed == 0:
@@ -65,7 +71,12 @@ func (s *schedule) next() instant {
 }
 
 func (db *database) backlog() bool {
-	return db.queues[urgent].Len()+db.queues[doubtful].Len()+db.queues[routine].Len() > 0
+	for i := range db.queues {
+		if db.queues[i].Len() > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // timers is a heap of entries by the time of their next pull.

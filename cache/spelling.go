@@ -67,7 +67,7 @@ func (ev event) otherSpellings(key mc.User) (others []*entry) {
 func (ev event) doubtOtherSpellings(key mc.User, why Doubt) {
 	for _, e := range ev.otherSpellings(key) {
 		ev.inheritDoubt(e)
-		ev.doubt(e, why)
+		ev.doubtUntilNewPull(e, why)
 	}
 }
 

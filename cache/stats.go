@@ -82,6 +82,7 @@ func (ev event) count(state visibleState, n int) {
 	ev.stats.Users += n
 	if state.doubt != NoDoubt {
 		ev.stats.InDoubt += n
+		state.database.health.AddInDoubt(n)
 	}
 	switch state.doubt {
 	case DoubtDenied:

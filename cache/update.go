@@ -55,9 +55,9 @@ func (c *Cache) Wrote(n *Notification) {
 		return
 	}
 	ev.unknown.forget(key)
-	current := ev.observeState(ev.databases.find(n.Host), n.StateID, true)
-	if e := ev.lookup(key); e.wanted() && ev.accept(e, n, byNotification, current) == unsure {
-		ev.doubt(e, DoubtUpdate)
+	presentLife := ev.observeState(ev.databases.find(n.Host), n.StateID, mayBeDelayed)
+	if e := ev.lookup(key); e.wanted() && ev.accept(e, n, byNotification, presentLife) == unsure {
+		ev.doubtUntilNewPull(e, DoubtUpdate)
 	}
 	ev.doubtOtherSpellings(key, DoubtUpdate)
 }
@@ -82,7 +82,7 @@ func (c *Cache) MayHaveStored(u mc.User, profiles []mc.Profile) {
 	for _, u := range users {
 		ev.lostUpdates.add(u, profiles, ev.now, ev.now+ev.cfg.Settle)
 		if e := ev.lookup(u); e != nil {
-			ev.doubt(e, DoubtUpdate)
+			ev.doubtUntilNewPull(e, DoubtUpdate)
 		}
 	}
 }

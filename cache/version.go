@@ -49,7 +49,7 @@ func (v *version) at(i int) *profile {
 }
 
 type profile struct {
-	// document is parsed's, once there is one. It spares a verdict a trip to memory.
+	// document is parsed's, once there is one. It spares a ordering a trip to memory.
 	document atomic.Pointer[userprofile.Document]
 	parsed   atomic.Pointer[parsed]
 
@@ -156,11 +156,11 @@ func (v *version) hasAll(profiles []mc.Profile) bool {
 	return !slices.ContainsFunc(profiles, func(p mc.Profile) bool { return !v.has(p) })
 }
 
-// A verdict says how a profile that has arrived fits what we have (rules 4 and 5).
-type verdict uint8
+// An ordering says how a profile that has arrived fits what we have (rules 4 and 5).
+type ordering uint8
 
 const (
-	repeat verdict = iota
+	repeat ordering = iota
 	ahead
 	unsure
 )
@@ -197,7 +197,7 @@ func (d draft) repeats(v *version, sorted []mc.Profile) bool {
 }
 
 // advance returns d with p applied, if p is surely newer than what d has.
-func (d draft) advance(p mc.Profile, unnamed bool) (draft, verdict) {
+func (d draft) advance(p mc.Profile, unnamed bool) (draft, ordering) {
 	at := slices.IndexFunc(d.profiles, func(q mc.Profile) bool { return q.DataID == p.DataID })
 	switch {
 	case unnamed && len(d.profiles) == 1:

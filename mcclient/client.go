@@ -66,7 +66,7 @@ func (c *Client) assemble() (err error) {
 		return err
 	}
 	c.destinations.Store(c.cfg.destinations())
-	handler := new(events)
+	handler := &events{client: c}
 	links.Handler = handler
 	c.dispatcher = dispatch.New(links)
 	c.cache, err = cache.New(c.cfg.cacheConfig(), puller{c})

@@ -86,6 +86,16 @@ type Config struct {
 	// within 5 minutes, they are kept for emergencies; see [Client.AcceptRemovals].
 	NoRemovalBrake bool
 
+	// IgnoreStateID takes no notice of Origin-State-Id, for a database whose id
+	// changes without a restart. A restart behind an agent may then go unseen
+	// until Revalidate.
+	IgnoreStateID bool
+	// ProbeID is the MC Service ID that is pulled to find out whether a database or
+	// a link answers, when no cached user can be. "User unknown" is a good answer.
+	// Do not name a user whom the server uses: a probe ends their subscription. The
+	// default is "sip:mcxprofile-probe@" and OriginRealm.
+	ProbeID string
+
 	// SnapshotFile, if set, is where the cache is saved, so that a server that
 	// restarts during an outage starts with stale profiles rather than none.
 	SnapshotFile string
@@ -126,8 +136,8 @@ type LinkConfig struct {
 	// MaxBackoff is Tc of RFC 6733: the longest pause between dials. The default
 	// is 30 s.
 	MaxBackoff time.Duration
-	// MaxInFlight caps the unanswered requests on one link. The cap shrinks while
-	// the peer is too busy, and emergencies may exceed it. The default is 256.
+	// MaxInFlight caps the unanswered requests on one link. Emergencies may exceed
+	// it. By default only each database's own limit applies, which follows its delay.
 	MaxInFlight int
 	// SCTP tunes SCTP associations.
 	SCTP SCTPConfig

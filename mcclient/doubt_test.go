@@ -3,6 +3,7 @@ package mcclient_test
 import (
 	"errors"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -16,7 +17,7 @@ func TestSignsThatADatabaseIsGoneBehindAProxyPutItsUsersInDoubt(t *testing.T) {
 		takes int
 	}{
 		"3002":     {userdbsim.Fault{Result: mc.ResultUnableToDeliver}, 1},
-		"timeouts": {userdbsim.Fault{Drop: true}, 3},
+		"timeouts": {userdbsim.Fault{Drop: true}, 2}, // the probes after the first time out with the second,
 	} {
 		t.Run(name, func(t *testing.T) {
 			inTopology(t, func(n *topology) {
@@ -34,7 +35,7 @@ func TestSignsThatADatabaseIsGoneBehindAProxyPutItsUsersInDoubt(t *testing.T) {
 						n.Fatal("the pull succeeded")
 					}
 				}
-				if !n.stale(alice) || n.stale(bob) {
+				if synctest.Wait(); !n.stale(alice) || n.stale(bob) {
 					n.Error("the users of db1, and they alone, should be in doubt")
 				}
 			})

@@ -87,9 +87,7 @@ var (
 // errUnusable marks a successful answer whose profiles we could not take.
 var errUnusable = fmt.Errorf("%w", ErrBadAnswer)
 
-type refusal mc.Result
-
-func (r refusal) Error() string { return mc.Result(r).String() }
+type refusal = dispatch.Refusal
 
 // Error is the failure of one call.
 type Error struct {

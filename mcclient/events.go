@@ -8,7 +8,14 @@ import (
 )
 
 // events tells the cache what the links bring.
-type events struct{ *cache.Cache }
+type events struct {
+	*cache.Cache
+	client *Client
+}
+
+func (e events) ObserveState(host string, id uint32) {
+	e.Cache.ObserveState(host, e.client.cfg.stateID(id))
+}
 
 func (e events) Notification(req *wire.Message, known bool) mc.Result {
 	var buf [2]mc.Profile
@@ -16,12 +23,18 @@ func (e events) Notification(req *wire.Message, known bool) mc.Result {
 		User:         req.User,
 		Host:         req.OriginHost,
 		Realm:        req.OriginRealm,
-		StateID:      req.OriginStateID,
+		StateID:      e.client.cfg.stateID(req.OriginStateID),
 		Unrecognized: req.Unrecognized(),
 		Stranger:     !known,
 	}
 	n.Profiles, n.Unnamed = profiles(buf[:0], req.Profiles)
-	return e.Notify(&n)
+	result := e.Notify(&n)
+	if records := &e.client.dispatcher.Health; result.Success() && records.AnyFailure() {
+		if key, err := req.User.Normalize(); err == nil {
+			records.UserServed(key) // the change may have mended the profile
+		}
+	}
+	return result
 }
 
 // Malformed handles a notification that we could not read. It puts in doubt every

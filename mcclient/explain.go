@@ -24,7 +24,7 @@ func (c *Client) Explain(u mc.User) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, c.fail("explain", u, err)
 	}
-	return c.explain(known, c.Status().Links), nil
+	return c.explain(known, c.links()), nil
 }
 
 // Troubled explains each user who is stale, is held but has not loaded, or whose
@@ -32,7 +32,7 @@ func (c *Client) Explain(u mc.User) (Explanation, error) {
 // for an operator's request, not for a call.
 func (c *Client) Troubled() iter.Seq[Explanation] {
 	return func(yield func(Explanation) bool) {
-		links := c.Status().Links
+		links := c.links()
 		for known := range c.cache.Troubled() {
 			if !yield(c.explain(known, links)) {
 				return

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/health"
@@ -28,11 +29,12 @@ func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 	f := &flight{client: p.client, pull: pull, request: r}
 	f.wanted[0] = wire.Identify(pull.Key.Service)
 	p.client.address(r, pull.Key, pull.Origin)
-	if r.Owner, r.Expected = f, pull.Cached; !pull.Subscribe && pull.Origin.Host != "" {
+	r.Owner, r.Expected, r.Unasked = f, pull.Cached, pull.Unasked
+	if !pull.Subscribe && pull.Origin.Host != "" {
 		r.Kind = route.Unsubscribe
 	}
 	m := &r.Message
-	m.Command, m.User, m.Priority = wire.DataPull, pull.User, pull.Priority
+	m.Command, m.User, m.Priority = wire.DataPull, pull.User, pull.Priority.Or(p.client.cfg.Priorities.Ordinary)
 	m.DataIDs, m.DataID, m.HasDataID, m.Flag = f.wanted[:], pull.DataID, pull.HasDataID, pull.Subscribe
 	return f
 }
@@ -56,18 +58,43 @@ type flight struct {
 	profiles [1]mc.Profile
 	attempts []Attempt // kept only for a trace
 	omitted  omissions
+	rival    *flight // that this one races
 
 	mu      sync.Mutex        // keeps a late Promote from changing a request that has been reused
 	request *dispatch.Request // nil once done
 }
 
-func (f *flight) Start()   { f.client.dispatcher.Send(f.request) }
+func (f *flight) Start() {
+	if f.rival != nil {
+		f.request.Avoid, _, _ = f.rival.going()
+	}
+	f.client.dispatcher.Send(f.request)
+}
+
+// RaceAfter and Avoid let the cache race an emergency's pull on another link.
+
+func (f *flight) RaceAfter() (time.Duration, bool) {
+	_, after, ok := f.going()
+	return after, ok
+}
+
+func (f *flight) Avoid(first cache.Flight) { f.rival = first.(*flight) }
+
+func (f *flight) going() (link string, raceAfter time.Duration, ok bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.request == nil {
+		return "", 0, false
+	}
+	return f.client.dispatcher.Going(f.request)
+}
+
 func (f *flight) Sending() { f.pull.Sending() }
 
 func (f *flight) Promote(p mc.Priority) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.request != nil && f.client.dispatcher.Promote(f.request, p)
+	return f.request != nil && f.client.dispatcher.Promote(f.request, p.Or(f.client.cfg.Priorities.Ordinary))
 }
 
 // Done runs on the read loop for a success, so a miss costs no goroutine.
@@ -86,15 +113,15 @@ func (f *flight) Done(o *dispatch.Outcome) {
 }
 
 func (f *flight) tellCache(o *dispatch.Outcome, configured identity.Name) {
-	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered, UnknownAtHost: o.UnknownAtBinding && f.pull.Origin.Host != ""}
+	out := cache.Outcome{Resent: o.Resent, Unanswered: o.Unanswered, UnknownAtBinding: o.UnknownAtBinding && f.pull.Origin.Host != ""}
 	ans := o.Answer
 	if ans == nil {
 		out.Err, out.Shed = outcomeError(o, nil), errors.Is(o.Err, ErrThrottled)
-		f.pull.Done(&out)
+		f.end(&out, o.Database)
 		return
 	}
 
-	out.Result, out.StateID, out.Subscribed = ans.Result, ans.OriginStateID, ans.Flag && o.Omitted&wire.PullFlags == 0
+	out.Result, out.StateID, out.Subscribed = ans.Result, f.client.cfg.stateID(ans.OriginStateID), ans.Flag && o.Omitted&wire.PullFlags == 0
 	out.Origin = cache.Origin{Host: ans.OriginHost, Realm: ans.OriginRealm, Peer: o.Link, AskedRealm: f.pull.Origin.AskedRealm}
 	out.Configured = !configured.IsZero() && identity.Same(configured.String(), ans.OriginHost)
 	if !ans.Result.Success() {
@@ -105,7 +132,18 @@ func (f *flight) tellCache(o *dispatch.Outcome, configured identity.Name) {
 		out.Profiles, out.Unnamed = profiles(f.profiles[:0], ans.Profiles)
 		f.omitted = omissionsOf(ans.Profiles)
 	}
-	f.pull.Done(&out)
+	f.end(&out, o.Database)
+}
+
+// end remembers whether the user fails, and then tells the cache, which reads that.
+func (f *flight) end(out *cache.Outcome, db *health.Database) {
+	switch records := &f.client.dispatcher.Health; {
+	case out.Err == nil || out.Result == mc.ResultUserUnknown || out.Result == mc.ResultUnknownData:
+		records.UserServed(f.pull.Key)
+	case !out.Shed && out.Result != mc.ResultTooBusy && f.rival == nil:
+		records.UserFailed(f.pull.Key, db, f.client.fail("pull", f.pull.User, out.Err), time.Now())
+	}
+	f.pull.Done(out)
 }
 
 // checkProfiles judges the data of a successful answer (TS 29.283 table 6.2.1-2).

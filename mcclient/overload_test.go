@@ -156,7 +156,9 @@ func TestShedRequestSaysThrottledAtOnceAndNotUnreachable(t *testing.T) {
 		r.want("pulls", int(r.db.Stats().Pulls), 1, 1)
 		r.want("counted as shed", int(c.Stats().Shed[10]), 1, 1)
 		r.want("reports in the status", len(c.Status().Overload), 1, 1)
-		r.must(nil, c.Health())
+		if err := c.Health(); !errors.Is(err, mcclient.ErrThrottled) || errors.Is(err, mcclient.ErrUnreachable) {
+			t.Errorf("Health is %v", err)
+		}
 	})
 }
 

@@ -208,7 +208,7 @@ func TestRefusedOrUnansweredPullTriesAnotherPeer(t *testing.T) {
 			n.fault(db1, f)
 			n.connect("db1 db2")
 			n.pull(alice, trail)
-			first, second := lastRequest(db1), lastRequest(db2)
+			first, second := db1.Requests()[0], db2.Requests()[0] // probes may follow
 			if first.Retransmit || second.Retransmit != f.Drop || (first.EndToEnd == second.EndToEnd) != f.Drop {
 				n.Errorf("%s: sent %+v, then %+v; want T and the same id only after no answer", trail, first, second)
 			}

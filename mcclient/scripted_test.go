@@ -79,7 +79,7 @@ func TestPeerThatNotifiesButStopsReadingHoldsUpNoCallerAndIsDropped(t *testing.T
 			asked := time.Now()
 			errs := n.start(ctx, numberedUsers(300)...)()
 			cancel()
-			if l := n.link(0); slices.Contains(errs, nil) || time.Since(asked) > 100*time.Millisecond || l.Queued+l.InFlight > 300 {
+			if l := n.link(0); slices.Contains(errs, nil) || time.Since(asked) > 100*time.Millisecond || l.Queued+l.InFlight > 300+3 { // with the probes
 				n.Fatalf("the calls took %v, and the link is %+v", time.Since(asked), l)
 			}
 			select {

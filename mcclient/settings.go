@@ -32,6 +32,7 @@ const minWatchdog = 6 * time.Second // RFC 3539 section 3.4.1
 func (cfg Config) withDefaults() Config {
 	cfg.RequestTimeout = cmp.Or(cfg.RequestTimeout, 2*time.Second)
 	cfg.SnapshotInterval = cmp.Or(cfg.SnapshotInterval, 5*time.Minute)
+	cfg.ProbeID = cmp.Or(cfg.ProbeID, "sip:mcxprofile-probe@"+cfg.OriginRealm)
 	cfg.Priorities.Emergency = cfg.Priorities.Emergency.Or(mc.DRMP(0))
 	cfg.Priorities.Background = cfg.Priorities.Background.Or(mc.DRMP(mc.PriorityLevels - 1))
 	if cfg.Logger == nil {
@@ -88,6 +89,9 @@ func (cfg *Config) check() error {
 		if d.value != 0 && d.value < d.least {
 			errs = append(errs, field.Errorf(d.path, "%s is %v; give %v or more, or 0 for the default", d.path, d.value, d.least))
 		}
+	}
+	if _, err := mc.NormalizeID(cfg.ProbeID); err != nil && identity.Of(cfg.OriginRealm).Valid() {
+		errs = append(errs, field.Errorf("ProbeID", "ProbeID: %w", err))
 	}
 	if cfg.Link.MaxInFlight < 0 {
 		errs = append(errs, field.Errorf("Link.MaxInFlight", "Link.MaxInFlight is %d; give a positive number, or 0 for the default", cfg.Link.MaxInFlight))
@@ -149,6 +153,14 @@ func (cfg *Config) peers() ([]resolve.URI, error) {
 	return uris, nil
 }
 
+// stateID returns an Origin-State-Id as the cache is to see it.
+func (cfg *Config) stateID(id uint32) uint32 {
+	if cfg.IgnoreStateID {
+		return 0
+	}
+	return id
+}
+
 func (cfg *Config) transportOptions() transport.Options {
 	return transport.Options{
 		LocalAddrs: cfg.Link.LocalAddrs,
@@ -204,7 +216,9 @@ func (cfg *Config) dispatchConfig(t *throttle.Throttle) dispatch.Config {
 			MaxBackoff: cfg.Link.MaxBackoff,
 			Logger:     cfg.Logger,
 		},
-		Throttle: t,
+		Throttle:   t,
+		Background: cfg.Priorities.Background,
+		ProbeUser:  mc.User{Service: mc.MCPTT, ID: cfg.ProbeID},
 	}
 	switch {
 	case cfg.Overload.Disable:

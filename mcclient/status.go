@@ -2,13 +2,11 @@ package mcclient
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/readable"
-	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
@@ -45,15 +43,17 @@ type LinkStatus struct {
 	CertificateExpires time.Time `json:",omitzero"`
 
 	Opens, FailedDials uint64
-	// Queued and InFlight count requests. Window is the present cap on InFlight.
+	// Queued and InFlight count requests. Window is the present cap on ordinary ones in
+	// flight: the sum of the limits of the databases that the link leads to.
 	Queued, InFlight, Window int
 }
 
 // Status is a client's condition at one moment.
 type Status struct {
-	Links    []LinkStatus
-	Overload []throttle.Status // the reports in force
-	Snapshot SnapshotStatus
+	Links     []LinkStatus
+	Databases []DatabaseStatus
+	Overload  []throttle.Status // the reports in force
+	Snapshot  SnapshotStatus
 	// CertificateExpires is when our own TLS certificate expires. For a callback in
 	// Config.TLS, that is the certificate which it last gave.
 	CertificateExpires time.Time `json:",omitzero"`
@@ -61,19 +61,27 @@ type Status struct {
 
 // Status returns the client's condition.
 func (c *Client) Status() Status {
-	s := Status{Overload: c.throttle.Active(), CertificateExpires: c.dispatcher.Pool.Settings().Dialer.OwnExpiry()}
-	for _, l := range c.dispatcher.Pool.Status() {
-		s.Links = append(s.Links, LinkStatus{
-			URI: l.URI.String(), Redirected: l.Role == route.ForRedirect, Host: l.Peer.Host, Realm: l.Peer.Realm,
-			State: linkStates[l.State], Since: l.Since, LastError: readable.Error(l.LastError),
-			Opens: l.Opens, FailedDials: l.FailedDials, Accepted: l.Accepted, CertificateExpires: l.CertificateExpires,
-			Queued: l.Queued, InFlight: l.InFlight, Window: l.Window,
-		})
-	}
+	s := Status{Links: c.links(), Databases: c.databases(), Overload: c.throttle.Active(), CertificateExpires: c.dispatcher.Pool.Settings().Dialer.OwnExpiry()}
 	if c.saver != nil {
 		s.Snapshot = c.saver.report()
 	}
 	return s
+}
+
+func (c *Client) links() (all []LinkStatus) {
+	for _, l := range c.dispatcher.Pool.Status() {
+		var queued, window int
+		if l.State == peer.Open {
+			queued, window = c.dispatcher.Window(l.URI.String())
+		}
+		all = append(all, LinkStatus{
+			URI: l.URI.String(), Redirected: l.Role == route.ForRedirect, Host: l.Peer.Host, Realm: l.Peer.Realm,
+			State: linkStates[l.State], Since: l.Since, LastError: readable.Error(l.LastError),
+			Opens: l.Opens, FailedDials: l.FailedDials, Accepted: l.Accepted, CertificateExpires: l.CertificateExpires,
+			Queued: l.Queued + queued, InFlight: l.InFlight, Window: window,
+		})
+	}
+	return all
 }
 
 // WaitReady waits until a link is open. If ctx ends first, the error says what is
@@ -84,41 +92,6 @@ func (c *Client) WaitReady(ctx context.Context) error {
 		err = ErrClosed
 	}
 	if err != nil {
-		return errorf("%w", err)
-	}
-	return nil
-}
-
-// Health returns nil if the client can keep profiles current, for a readiness
-// probe. Otherwise the error wraps each reason: [ErrUnreachable] if no link is
-// open; [ErrCannotBeRead] if a database's permissions list refuses this server a
-// cached user, or has refused a service's latest pull within the last minute;
-// [ErrMassRemoval]; [ErrOverBudget]; or [ErrClosed]. It does not touch the network.
-//
-// An unhealthy client still serves what it has, marked stale. So do not make this
-// a liveness probe: a restart would lose that.
-func (c *Client) Health() error {
-	if c.closed() || c.leaving.Load() {
-		return errorf("%w", ErrClosed)
-	}
-	errs := []error{c.linksDown()}
-	for _, service := range mc.Services() {
-		if host, ok := c.dispatcher.Health.Forbidder(service, time.Now()); ok {
-			errs = append(errs, fmt.Errorf("%s refuses %v profiles to %s; add it to the permissions list: %w",
-				printable(host), service, c.cfg.OriginHost, ErrCannotBeRead))
-		}
-	}
-	s := c.cache.Stats()
-	if s.Denied > 0 {
-		errs = append(errs, fmt.Errorf("%d users are in doubt: %w", s.Denied, ErrCannotBeRead))
-	}
-	if s.Removed > 0 {
-		errs = append(errs, fmt.Errorf("%w: a database no longer knows %d users, who are kept for emergencies; restore them, or call AcceptRemovals", ErrMassRemoval, s.Removed))
-	}
-	if s.HeldBytes > s.MaxBytes {
-		errs = append(errs, fmt.Errorf("%w (%d bytes of %d)", ErrOverBudget, s.HeldBytes, s.MaxBytes))
-	}
-	if err := errors.Join(errs...); err != nil {
 		return errorf("%w", err)
 	}
 	return nil

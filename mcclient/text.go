@@ -18,8 +18,6 @@ func errorf(format string, args ...any) error {
 	return readable.Error(fmt.Errorf("mcclient: "+format, args...))
 }
 
-func (r refusal) MarshalText() ([]byte, error) { return []byte(r.Error()), nil }
-
 // LogValue gives the error's text, as for any other error.
 func (e *Error) LogValue() slog.Value { return slog.StringValue(e.Error()) }
 

@@ -94,7 +94,7 @@ func (w *write) Done(o *dispatch.Outcome) {
 	}
 
 	if len(w.stored) > 0 {
-		c.Wrote(&cache.Notification{User: w.key, Host: ans.OriginHost, Realm: ans.OriginRealm, StateID: ans.OriginStateID, Profiles: w.stored, Unnamed: w.how == withoutDataID})
+		c.Wrote(&cache.Notification{User: w.key, Host: ans.OriginHost, Realm: ans.OriginRealm, StateID: w.client.cfg.stateID(ans.OriginStateID), Profiles: w.stored, Unnamed: w.how == withoutDataID})
 	}
 	if err == nil {
 		return

@@ -6,6 +6,10 @@ import "time"
 // for a late answer. After that, it means that the reporting node has begun again from 0.
 const restartGrace = 3 * time.Second
 
+// sequenceMemory is how long after its end a report may be repeated without effect.
+// After that, the same number belongs to a new overload.
+const sequenceMemory = time.Minute
+
 // Under a rate, the share shed is averaged over so many requests, or over so long
 // if that is fewer.
 const (
@@ -30,7 +34,8 @@ type condition struct {
 
 // accepts reports whether a report with this number replaces the stored one.
 func (c *condition) accepts(sequence uint64, now time.Time) bool {
-	return newer(sequence, c.sequence) || sequence != c.sequence && now.Sub(c.expires) >= restartGrace
+	return newer(sequence, c.sequence) || sequence != c.sequence && now.Sub(c.expires) >= restartGrace ||
+		now.Sub(c.expires) >= sequenceMemory
 }
 
 func (c *condition) update(r Report, now time.Time, recovery time.Duration) {

@@ -30,9 +30,12 @@ func TestValidityRunsFromTheFirstReceipt(t *testing.T) {
 			s.wantStopped("just before the end", true)
 			time.Sleep(time.Nanosecond)
 			s.wantStopped("at the end", false)
-			time.Sleep(time.Hour)
+			time.Sleep(59 * time.Second)
 			s.Observe(c.report)
 			s.wantStopped("after a late repeat", false)
+			time.Sleep(time.Second)
+			s.Observe(c.report)
+			s.wantStopped("in a new overload with the same number", true)
 		})
 	}
 }

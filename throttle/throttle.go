@@ -156,7 +156,8 @@ func (t *Throttle) covering(route Route, now time.Time) [2]*condition {
 // A report is ignored if its peer is not trusted, if its percentage is above 100,
 // or if its sequence number is not newer than the last for that host or realm. So
 // repeating a report does not prolong it. A few seconds after a report has ended,
-// lower numbers are accepted again, since the reporter may start afresh.
+// lower numbers are accepted again, since the reporter may start afresh. A minute
+// after it, so is the same number.
 func (t *Throttle) Observe(r Report) {
 	if !r.usable() || !t.trusts(r.Peer) {
 		return
@@ -186,6 +187,15 @@ func (t *Throttle) Observe(r Report) {
 		t.busyUntil = t.lastRecovery()
 	}
 	t.idle.Store(t.local == nil && !now.Before(t.busyUntil))
+}
+
+// Forget ends a host's or a realm's report at once, and forgets its sequence number.
+// Call it when the reporter has restarted, since it no longer knows of the report.
+func (t *Throttle) Forget(scope Scope, origin string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.conditions, subject{scope, identity.KeyOf(origin)})
+	t.busyUntil = t.lastRecovery()
 }
 
 func (t *Throttle) trusts(peer string) bool {

@@ -111,6 +111,6 @@ func (p *proxy) linkOf(h hop) *link {
 	if l := p.gates[up.gate]; l != nil && l.usable() {
 		return l
 	}
-	up.link.Wake()
+	up.link.Wake(true)
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/list"
 	"github.com/mcxprofile/mcxprofile/internal/urgency"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -27,7 +26,6 @@ type Call struct {
 	stage    stage
 	lane     int
 	ticket   uint64 // its place in the write queue
-	stamp    stamp
 	hopByHop uint32
 	deadline instant
 	place    urgency.Place[Call] // while it is unsent
@@ -142,12 +140,11 @@ func (c *Conn) Cancel(call *Call) bool {
 	return true
 }
 
-// Pending returns how many calls are unsent and how many unanswered, and the
-// present limit on unanswered ordinary calls.
-func (c *Conn) Pending() (queued, inFlight, window int) {
+// Pending returns how many calls are unsent and how many unanswered.
+func (c *Conn) Pending() (queued, inFlight int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.queue.calls.Len(), len(c.pending.byHop), int(c.window.size)
+	return c.queue.calls.Len(), len(c.pending.byHop)
 }
 
 func (c *Conn) lane(p mc.Priority) int {
@@ -169,7 +166,7 @@ func (c *Conn) mayCall() (lanes uint32) {
 	if c.pending.emergencies < c.cfg.MaxInFlight {
 		lanes |= c.emergencyLanes
 	}
-	if len(c.pending.byHop)-c.pending.emergencies < int(c.window.size) {
+	if len(c.pending.byHop)-c.pending.emergencies < c.cfg.MaxInFlight {
 		lanes |= ^c.emergencyLanes
 	}
 	return lanes
@@ -177,7 +174,7 @@ func (c *Conn) mayCall() (lanes uint32) {
 
 // launch puts a call that has left the queue in flight.
 func (c *Conn) launch(call *Call, now instant) {
-	call.stage, call.stamp, call.deadline = stageEncoding, c.window.send(), now+c.cfg.Timeout
+	call.stage, call.deadline = stageEncoding, now+c.cfg.Timeout
 	c.pending.byHop[call.hopByHop] = call
 	c.pending.calls.Push(&call.age, call)
 	c.pending.unanswered++
@@ -234,9 +231,6 @@ func (c *Conn) expire(now instant) instant {
 	next := never
 	for _, calls := range []*list.List[Call]{&c.pending.calls, &c.queue.unsent} {
 		for calls.First() != nil && calls.First().deadline <= now {
-			if calls.First().stage == stageSent && !c.overtakers.excuse(calls.First()) {
-				c.window.timedOut(calls.First().stamp, len(c.pending.byHop), now)
-			}
 			c.fail(calls.First(), ErrTimeout)
 		}
 		if calls.First() != nil {
@@ -278,15 +272,6 @@ func (c *Conn) complete(ans *wire.Message, fault *wire.Fault) {
 	}
 	if ans.EndToEnd != call.Request.EndToEnd {
 		c.notice(oddEndToEnd)
-	}
-	if ans.Result == mc.ResultTooBusy {
-		c.window.busy(call.stamp, now)
-	} else {
-		roundTrip := now - (call.deadline - c.cfg.Timeout)
-		c.window.answered(roundTrip, now)
-		if roundTrip < c.cfg.Timeout/2 && !identity.Same(ans.OriginHost, c.peer.Host) {
-			c.overtakers.note(call, ans.OriginHost)
-		}
 	}
 	owner := call.Owner
 	c.release(call)

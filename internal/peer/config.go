@@ -61,8 +61,8 @@ type Config struct {
 	// OmitPriority sends requests without DRMP. They are still queued by it.
 	OmitPriority bool
 	// InOrder makes requests and answers leave in the order of the Send and Answer
-	// calls, whatever their priority. The window then stays at MaxInFlight, and only
-	// a request that it holds back can be overtaken.
+	// calls, whatever their priority. Only a request that MaxInFlight holds back can
+	// then be overtaken.
 	InOrder bool
 
 	// Admit judges a peer that has connected to us. It refuses with any result

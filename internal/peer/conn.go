@@ -45,25 +45,23 @@ type Conn struct {
 	// that the supervisor cannot give one back to its Owner meanwhile.
 	encoding sync.Mutex
 
-	mu         sync.Mutex
-	work       sync.Cond // the writer waits for something to write
-	room       sync.Cond // the reader waits for answers to drain
-	paused     bool      // it is waiting now
-	peer       Identity
-	queue      writeQueue
-	pending    pendingCalls
-	window     window
-	overtakers overtakers
-	watchdog   watchdog
-	asked      wire.Header // our latest base protocol request
-	hopByHop   uint32
-	failures   []failure
-	odd        [oddities]bool
-	wakeAt     instant // what the timer is set for
-	cause      error   // why it is Suspect or Closed
-	refusal    error   // what calls get unless it is Open
-	closeBy    instant // once Closed, when the transport is to be closed too
-	aborted    bool
+	mu       sync.Mutex
+	work     sync.Cond // the writer waits for something to write
+	room     sync.Cond // the reader waits for answers to drain
+	paused   bool      // it is waiting now
+	peer     Identity
+	queue    writeQueue
+	pending  pendingCalls
+	watchdog watchdog
+	asked    wire.Header // our latest base protocol request
+	hopByHop uint32
+	failures []failure
+	odd      [oddities]bool
+	wakeAt   instant // what the timer is set for
+	cause    error   // why it is Suspect or Closed
+	refusal  error   // what calls get unless it is Open
+	closeBy  instant // once Closed, when the transport is to be closed too
+	aborted  bool
 
 	answersUntil instant // after the peer's Disconnect-Peer, when its answers are given up
 }
@@ -80,7 +78,6 @@ func newConn(nc net.Conn, cfg Config) *Conn {
 		pokes:          make(chan struct{}, 1),
 		done:           make(chan struct{}),
 		pending:        pendingCalls{byHop: map[uint32]*Call{}},
-		window:         newWindow(&cfg),
 		watchdog:       watchdog{twinit: cfg.Watchdog},
 		hopByHop:       rand.Uint32(),
 		refusal:        ErrLinkDown,

@@ -330,7 +330,7 @@ func named(cfg peer.Config, host string) peer.Config {
 // tidy ends a test by checking that no call is left.
 func tidy(t *testing.T, c *peer.Conn) *peer.Conn {
 	t.Cleanup(func() {
-		if queued, inFlight, _ := c.Pending(); queued+inFlight != 0 {
+		if queued, inFlight := c.Pending(); queued+inFlight != 0 {
 			t.Errorf("%d calls are still queued and %d in flight", queued, inFlight)
 		}
 		c.Abort(nil)
@@ -413,7 +413,7 @@ func newSite(t *testing.T, wrap func(net.Conn) (net.Conn, error)) *site {
 	})
 	t.Cleanup(func() {
 		if c := s.Conn(); c != nil {
-			queued, inFlight, _ := c.Pending()
+			queued, inFlight := c.Pending()
 			equal(t, "pending calls", queued+inFlight, 0)
 		}
 		s.Close(context.Background())

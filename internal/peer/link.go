@@ -54,6 +54,8 @@ type Link struct {
 	cancel  context.CancelFunc
 	done    chan struct{}
 
+	unwelcome atomic.Bool // the peer turned the last connection away
+
 	mu     sync.Mutex
 	status Status
 
@@ -94,14 +96,20 @@ func (l *Link) Conn() *Conn {
 }
 
 // Wake says that there is a request to send. That ends the rest which a peer
-// asked for when it disconnected (RFC 6733 5.4), and shortens a back-off.
-func (l *Link) Wake() {
+// asked for when it disconnected (RFC 6733 5.4), and shortens a back-off. But
+// if the peer has turned us away, only an emergency does.
+// It reports whether it was heeded.
+func (l *Link) Wake(emergency bool) bool {
+	if !emergency && l.unwelcome.Load() {
+		return false
+	}
 	if l.Conn() == nil {
 		select {
 		case l.wake <- struct{}{}:
 		default:
 		}
 	}
+	return true
 }
 
 // Status returns the link's condition.

@@ -72,10 +72,10 @@ func TestWakeShortensABackoffAtABoundedPace(t *testing.T) {
 		pass(time.Hour)
 		before := len(s.dials.all())
 		for range 1000 {
-			s.Wake()
+			s.Wake(true)
 			pass(10 * time.Millisecond)
 		}
-		between(t, "dials in ten seconds", len(s.dials.all())-before, 35, 41)
+		between(t, "dials in ten seconds", len(s.dials.all())-before, 9, 11)
 	})
 }
 
@@ -103,7 +103,7 @@ func TestDisconnectPeerIsAnsweredAheadOfQueuedWritesAndHonoured(t *testing.T) {
 	} {
 		inBubble(t, name, func(t *testing.T) {
 			s := newSite(t, nil)
-			s.Wake() // met by the first connection
+			s.Wake(true) // met by the first connection
 			far, c := s.open(), s.Conn()
 			block(t, c)
 			unsent := pull(t, c, "unsent", emergency)
@@ -118,7 +118,7 @@ func TestDisconnectPeerIsAnsweredAheadOfQueuedWritesAndHonoured(t *testing.T) {
 			far.Close()
 			closed := time.Now()
 			if tc.wake {
-				s.Wake()
+				s.Wake(true)
 			}
 			s.open()
 			equal(t, "rest", time.Since(closed), tc.rest)

@@ -13,7 +13,7 @@ import (
 // the peer down: a burst loses nothing, and a peer that never reads falls silent
 // and is closed by the watchdog. But if both ends paused, neither would resume.
 // So an end that expects answers reads on for longer, and in the end says 3004,
-// which takes little room. It pauses only for more requests than a window holds.
+// which takes little room. It pauses only for more requests than MaxInFlight allows.
 const (
 	owedAnswers     = 16384
 	owedBytes       = 4 << 20

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/backoff"
@@ -11,7 +12,7 @@ import (
 const (
 	firstBackoff = 100 * time.Millisecond
 	// wakePace is the shortest that Wake makes a longer back-off.
-	wakePace = 250 * time.Millisecond
+	wakePace = time.Second
 	// A connection that ends within stableAfter lengthens the back-off as a failed
 	// dial does, or a peer that accepts and then drops would be dialled in a loop.
 	stableAfter = time.Second
@@ -23,6 +24,7 @@ func (l *Link) run(ctx context.Context) {
 	defer func() { l.caller.refuse() }()
 	var failures, flaps int
 	for reopen := false; ; {
+		l.unwelcome.Store(false)
 		l.enter(Connecting, nil)
 		c, err := l.connect(ctx, reopen)
 		began := time.Now()
@@ -52,10 +54,24 @@ func (l *Link) run(ctx context.Context) {
 		if c != nil && restRequested(c.cause) {
 			wait = l.cfg.MaxBackoff
 		}
+		l.unwelcome.Store(turnedAway(c, err))
 		if !l.sleep(ctx, least, nil) || !l.sleep(ctx, wait-least, l.wake) {
 			return
 		}
 	}
+}
+
+// turnedAway reports whether the peer has refused our capabilities, or has said that
+// it does not want to talk to us. A call is no reason to expect a change of mind.
+func turnedAway(c *Conn, dialErr error) bool {
+	if refusal, ok := errors.AsType[*HandshakeError](dialErr); ok {
+		return refusal.Result != 0
+	}
+	if c == nil {
+		return false
+	}
+	said, ok := errors.AsType[*DisconnectError](c.cause)
+	return ok && said.Cause == wire.DoNotWantToTalkToYou
 }
 
 // dial connects, and exchanges capabilities if proceed still allows that.

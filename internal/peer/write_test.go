@@ -132,8 +132,8 @@ func TestEmergenciesAndAnswersPassAFullWindow(t *testing.T) {
 		}
 		c.Answer(answer(notification("owed"), mc.ResultSuccess), ordinary)
 		synctest.Wait()
-		queued, inFlight, window := c.Pending()
-		equal(t, "queued, in flight, window", []int{queued, inFlight, window}, []int{6, 4, 2})
+		queued, inFlight := c.Pending()
+		equal(t, "queued, in flight", []int{queued, inFlight}, []int{6, 4})
 		equal(t, "order", s.sessions(5), "unmarked unmarked 1 1 owed")
 		s.sessions(6)
 		synctest.Wait()

@@ -43,6 +43,7 @@ func check(s *schedule, j *journal) []violation {
 		k.checkKept(user)
 		k.checkCost(user)
 	}
+	k.checkProbes()
 	return k.violations
 }
 

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -36,6 +37,7 @@ func (k *checker) checkCost(user int) {
 	calls, causes := k.callsThatPull(user), 0
 	if !k.quiet {
 		causes = k.causes(user)
+		calls += k.probesAsked()
 	}
 	if asked > calls {
 		k.fail("cost", user, "%d pulls for calls that needed %d", asked, calls)
@@ -85,6 +87,31 @@ func (k *checker) callsThatPull(user int) (n int) {
 		}
 	}
 	return n + len(shared)
+}
+
+// probesAsked returns how many pulls of cached users, at ordinary priority, may be probes.
+func (k *checker) probesAsked() int {
+	const each = 3 // failed request, until the database is found to be up or down
+	return each * count(k.requests, func(q *request) bool {
+		return !q.decided() && q.result != mc.ResultRedirectIndication || q.result.Transient() || q.result == mc.ResultUnableToComply ||
+			q.result == mc.ResultUserDataCannotBeNotified
+	})
+}
+
+// checkProbes checks that the probe user is pulled only after a fault, and sparingly.
+func (k *checker) checkProbes() {
+	if len(k.probes) == 0 {
+		return
+	}
+	last := k.probes[len(k.probes)-1].time
+	if k.quiet || len(k.probes) > 5*len(k.steps)+int(last/time.Second) || last > k.faultsEnd()+recovery {
+		k.fail("probes", 0, "%d probes, the last at %v", len(k.probes), last)
+	}
+}
+
+// faultsEnd returns when the calls began that come after the recovery, less that time.
+func (k *checker) faultsEnd() time.Duration {
+	return k.calls[slices.IndexFunc(k.calls, func(c *call) bool { return c.recovered })].begin.time - recovery
 }
 
 // causes returns how many pulls the client may make in the background, besides those

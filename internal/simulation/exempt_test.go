@@ -3,6 +3,7 @@ package simulation
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -15,13 +16,51 @@ import (
 // client has given up on it, it has surely arrived, and a pull has ended.
 const lateMessageTime = callTime + settle + callTime
 
+// failureMemory is how long the client remembers that a user has failed.
+const failureMemory = 10 * time.Minute
+
 // unseen bounds all the exemptions: what happened at a database excuses a read only
 // until a sign of it reaches the client, and never for longer than Revalidate. A sign
 // counts only for the reads of later instants, since the client takes a moment to
 // act.
 func (k *checker) unseen(c *call, db string, what moment) bool {
 	return c.begin.time-what.time <= revalidate && !slices.ContainsFunc(k.signs, func(s sign) bool {
-		return s.asOf.after(what) && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user)
+		return s.asOf.after(what) && s.time < c.begin.time && (s.db == "" || s.db == db) && (s.user == everyone || s.user == c.user) && !k.excused(s)
+	})
+}
+
+// excused reports whether a sign is a 3002 that need not put a whole database in
+// doubt. Otherwise a rare 3002, or one bad user, would keep everyone stale for good.
+//
+// 9. Its user had failed before, or three others had come, or a resync was running.
+func (k *checker) excused(s sign) bool {
+	if s.what != undeliverable {
+		return false
+	}
+	cause := k.requests[slices.IndexFunc(k.requests, func(q *request) bool { return q.answered == s.moment })]
+	failedBefore := slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q != cause && q.user == cause.user && q.pull && q.sent.tick < s.tick && (!q.result.Success() || q.atTimeout) &&
+			q.result != mc.ResultRedirectIndication && s.time-q.sent.time <= failureMemory+callTime
+	})
+	earlier := count(k.signs, func(o sign) bool { return o.what == undeliverable && o.db == s.db && o.tick < s.tick })
+	return failedBefore || earlier >= 3 || k.resyncing(s.moment)
+}
+
+// resyncing reports whether some user was waiting for a background pull, or in one.
+func (k *checker) resyncing(at moment) bool {
+	for user := range users {
+		waiting := false
+		for _, w := range k.watched[user] {
+			if w.time < at.time || w.time == at.time && w.tick < at.tick {
+				waiting = w.new != nil && !w.trusted
+			}
+		}
+		if waiting {
+			return true
+		}
+	}
+	return slices.ContainsFunc(k.requests, func(q *request) bool {
+		return q.background && q.sent.tick < at.tick && (q.answered.time >= at.time || q.answered.tick == 0 && at.time <= q.sent.time+requestTimeout)
 	})
 }
 

@@ -48,6 +48,7 @@ type journal struct {
 	arrivals []*arrival
 	refusals []refusal
 	signs    []sign
+	probes   []moment // pulls for the probe user
 	frames   int
 
 	// From the client's API.

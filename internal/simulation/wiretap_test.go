@@ -82,6 +82,8 @@ type sign struct {
 	what string
 }
 
+const undeliverable = "undeliverable"
+
 // wiretap turns what crosses the client's links into the journal's records. It
 // knows the protocol, and nothing of the client.
 type wiretap struct {
@@ -194,6 +196,10 @@ func (w *wiretap) Record(f mc.Frame) {
 
 func (l *link) asked(now moment, m *wire.Message) {
 	w := l.tap
+	if strings.HasPrefix(m.User.ID, "sip:mcxprofile-probe@") {
+		w.probes = append(w.probes, now)
+		return
+	}
 	if _, resent := w.firstSent[m.EndToEnd]; !resent {
 		w.firstSent[m.EndToEnd] = now
 	}
@@ -224,7 +230,7 @@ func (l *link) answered(now moment, m *wire.Message) {
 	l.relayed = l.relayed || r.db != l.node
 	switch {
 	case m.Result == mc.ResultUnableToDeliver && r.to != "" && (l.relayed || l.node == r.to):
-		w.signs = append(w.signs, sign{now, now, r.to, everyone, "undeliverable"})
+		w.signs = append(w.signs, sign{now, now, r.to, everyone, undeliverable})
 	case !m.Result.Success():
 	case !r.pull:
 		written := make([]wire.ProfileData, len(r.profiles))

@@ -201,8 +201,10 @@ func TestLinkLossKeepsTheUsersForTheOutage(t *testing.T) {
 // Behind a proxy, nothing shows that the database has gone until the TTL has long passed.
 func TestUserWhoseTTLPassedInAnOutageIsStillServed(t *testing.T) {
 	for name, outage := range map[string]func(*world, *userdbsim.Database){
-		"down":   func(_ *world, db *userdbsim.Database) { db.Down() },
-		"silent": func(w *world, db *userdbsim.Database) { w.inject(db, userdbsim.Fault{Command: userdbsim.Pull, Drop: true}) },
+		"down": func(_ *world, db *userdbsim.Database) { db.Down() },
+		"silent": func(w *world, db *userdbsim.Database) {
+			w.inject(db, userdbsim.Fault{Command: userdbsim.Pull, Drop: true})
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			world{access: proxied, unconfirmed: true}.run(t, func(w *world) {

@@ -51,6 +51,8 @@ var clientSettings = []cli.Setting{
 	rare("settle", "the longest that the network may delay a message"),
 	rare("unsubscribed-ttl", "how long to trust an answer that confirms no subscription"),
 	rare("unknown-ttl", "how long to remember that a user is unknown"),
+	rare("ignore-state-id", "take no notice of Origin-State-Id, for a database whose id changes without a restart"),
+	rare("probe-id", "the ID to pull when finding out whether a database answers"),
 	rare("no-removal-brake", "let a mass removal take effect at once, and keep nobody for emergencies"),
 	rare("snapshot-file", "a warm-start file: serve reads and saves it; watch starts from it, and diff compares it"),
 	rare("snapshot-interval", "the time between the saves of serve"),

@@ -1,13 +1,12 @@
 package dispatch
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -39,21 +38,19 @@ func (r *Request) endAttempt(sent bool) *Attempt {
 	return a
 }
 
-// answered reports the answer to r's attempt.
+// answered reports the answer to r's attempt: to the link, the throttle, the
+// health records and the route.
 func (r *Request) answered(ans *wire.Message) {
 	d, attempt, origin := r.d, r.endAttempt(true), identity.Of(ans.OriginHost)
 	attempt.Result = ans.Result
 	r.link.Answered(ans, origin, attempt.End.Sub(attempt.Start))
 	d.observeOverload(ans, attempt.Peer)
-	d.Health.Of(origin).Answered()
-	if attempt.Host == "" && identity.Key(attempt.Peer) != origin.Key() {
-		d.Health.Of(identity.Of(attempt.Peer)).Answered()
-	}
 
 	links := d.Pool.Snapshot()
 	report := route.Report{Link: links.Describe(r.link), Answer: ans, Resent: r.Message.Retransmit}
 	report.Outcome = r.route.Classify(&links.Network, report.Link, ans)
 	r.Message.Retransmit = false // what follows an answer is a new request (RFC 6733 section 3)
+	undelivered := ans.Result == mc.ResultUnableToDeliver && report.Outcome != route.WrongGuess
 	switch ans.Result {
 	case mc.ResultRedirectIndication:
 		d.redirects.Add(1)
@@ -63,9 +60,6 @@ func (r *Request) answered(ans *wire.Message) {
 			d.lacks.add(origin.Key(), attempt, refused)
 		}
 	case mc.ResultUnableToDeliver:
-		if attempt.Host != "" && report.Outcome != route.WrongGuess {
-			d.doubt(attempt.Host)
-		}
 		// An agent also answers 3002 for what was pending on a link that it lost
 		// (RFC 6733 5.5.4), so the request may have taken effect, or may yet.
 		if report.Link.Peer != route.Database {
@@ -74,7 +68,11 @@ func (r *Request) answered(ans *wire.Message) {
 			}
 		}
 	}
-	r.report(links, report)
+
+	r.leave(r.recordAnswer(ans, origin, report.Outcome, attempt), attempt.End)
+	if elsewhere := r.report(links, report); undelivered {
+		r.recordUnreached(health.Undeliverable, report.Link, attempt, Refusal(ans.Result), elsewhere)
+	}
 }
 
 // failed reports an attempt that got no usable answer.
@@ -82,30 +80,49 @@ func (r *Request) failed(err error) {
 	d, links := r.d, r.d.Pool.Snapshot()
 	call, _ := errors.AsType[*peer.CallError](err)
 	attempt, link := r.endAttempt(call.Sent), links.Describe(r.link)
-	var outcome route.Outcome
-	outcome, attempt.Err = r.classify(err, link.Name)
+	report := route.Report{Link: link}
+	report.Outcome, report.Err = r.classify(err, link.Name)
+	attempt.Err = report.Err
 	if call.Sent {
 		r.outcome.Unanswered, r.Message.Retransmit = true, true // RFC 6733 5.5.4
 	}
-	if d.closed.Load() {
+	if !call.Sent || d.closed.Load() {
+		if r.leave(health.Withdrawn, attempt.End); !d.closed.Load() {
+			r.report(links, report)
+		}
 		return
 	}
-	if call.Sent && errors.Is(err, peer.ErrTimeout) {
-		r.link.TimedOut()
-		if host := cmp.Or(attempt.Host, attempt.Peer); d.Health.Of(identity.Of(host)).TimedOut(attempt.Start, attempt.End) {
-			d.doubt(host)
+
+	ending, timedOut := health.Withdrawn, report.Outcome == route.TimedOut
+	switch {
+	case r.Kind == route.Update:
+		report.Outcome = route.UpdateLost
+	case timedOut && r.droppedEarly(attempt):
+		report.Outcome = route.DroppedEarly
+	case report.Outcome == route.LinkLost:
+		d.failovers.Add(1)
+		// The second time, the user's own answer may be what resets the link.
+		if r.Kind != route.Probe && d.Health.UserReset(r.User, r.link.HasAnswered(), attempt.End) > 1 && !r.emergency() {
+			report.Outcome = route.Refused
 		}
 	}
-	switch earlier := r.outcome.Attempts[:len(r.outcome.Attempts)-1]; {
-	case call.Sent && r.Kind == route.Update:
-		outcome = route.UpdateLost
-	case call.Sent && outcome == route.LinkLost:
-		d.failovers.Add(1)
-	case call.Sent && outcome == route.TimedOut && r.early &&
-		!slices.ContainsFunc(earlier, func(a Attempt) bool { return a.Peer == attempt.Peer && errors.Is(a.Err, ErrTimeout) }):
-		outcome = route.DroppedEarly
+	if timedOut && report.Outcome != route.DroppedEarly {
+		ending = r.recordTimeout(attempt)
 	}
-	r.report(links, route.Report{Outcome: outcome, Link: link, Err: attempt.Err})
+	if timedOut && r.link.TimedOut(r.answersBefore) {
+		d.proveLinks()
+	}
+	r.leave(ending, attempt.End)
+	if elsewhere := r.report(links, report); timedOut && report.Outcome != route.DroppedEarly {
+		r.recordUnreached(health.Timeout, link, attempt, report.Err, elsewhere)
+	}
+}
+
+// droppedEarly reports whether an attempt that timed out was the first on a link
+// that had only just opened.
+func (r *Request) droppedEarly(last *Attempt) bool {
+	earlier := r.outcome.Attempts[:len(r.outcome.Attempts)-1]
+	return r.early && !slices.ContainsFunc(earlier, func(a Attempt) bool { return a.Peer == last.Peer && errors.Is(a.Err, ErrTimeout) })
 }
 
 // classify returns the outcome that an error of package peer stands for, and the
@@ -123,9 +140,4 @@ func (r *Request) classify(err error, link string) (route.Outcome, error) {
 		return route.Refused, fmt.Errorf("%w: %w", ErrBadAnswer, err)
 	}
 	return route.Refused, err
-}
-
-// doubt puts the users of a database that cannot be reached in doubt.
-func (d *Dispatcher) doubt(name string) {
-	d.cfg.Handler.DoubtDatabases(func(host string) bool { return identity.Same(host, name) }, cache.DoubtUnreachable)
 }

@@ -34,6 +34,7 @@ func (deaf) Malformed(*wire.Message)                       {}
 func (deaf) DoubtDatabases(func(string) bool, cache.Doubt) {}
 func (deaf) ObserveState(string, uint32)                   {}
 func (deaf) Resume()                                       {}
+func (deaf) Probe(string) bool                             { return true }
 func (deaf) Uses(string) bool                              { return false }
 
 func check[T any](value T, err error) T {

@@ -1,6 +1,7 @@
 // Package dispatch takes a request from "the client wants this" to its one outcome.
 // Package route decides each step, and package pool has the links. What is left
-// here is to carry the steps out: to ask the throttle, send, wait, and report back.
+// here is to carry the steps out: to ask the throttle, wait at the database's gate,
+// send, report back, and send the probes that package health asks for.
 //
 // A request has one owner at a time: the caller of Send, then a queue or a
 // connection, then whichever goroutine learns how its attempt ended. Each owner
@@ -9,6 +10,8 @@
 package dispatch
 
 import (
+	"cmp"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,7 +29,9 @@ import (
 type Config struct {
 	pool.Config
 	Throttle   *throttle.Throttle
-	Algorithms uint64 // OC-Feature-Vector; 0 sends no OC-Supported-Features
+	Algorithms uint64      // OC-Feature-Vector; 0 sends no OC-Supported-Features
+	Background mc.Priority // the highest priority that counts as background work
+	ProbeUser  mc.User
 }
 
 // Dispatcher sends requests over a pool of links.
@@ -37,7 +42,9 @@ type Dispatcher struct {
 	cfg     Config
 	memory  atomic.Pointer[route.Memory]
 	lacks   lackedOptions
-	waiting waitQueue
+	waiting waitQueue // for a link
+	gates   gates
+	proving linkProbes
 
 	shed                 [mc.PriorityLevels]atomic.Uint64
 	redirects, failovers atomic.Uint64
@@ -51,9 +58,13 @@ type Dispatcher struct {
 func New(cfg Config) *Dispatcher {
 	cfg.Peer.IDs = wire.NewIDs(cfg.Peer.Host)
 	cfg.Peer.StateID = uint32(time.Now().Unix()) // RFC 6733 8.16 suggests the time of start-up
+	// The limits are by database, so by default a link's own is out of the way.
+	cfg.Peer.MaxInFlight = cmp.Or(cfg.Peer.MaxInFlight, maxWaiting)
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	d := &Dispatcher{cfg: cfg}
+	d.Health.RequestTimeout, d.Health.MaxInFlight, d.Health.Restarted = cfg.Peer.Timeout, cfg.Peer.MaxInFlight, d.restarted
 	d.ForgetRoutes()
-	d.Pool = pool.New(cfg.Config, d.wakeWaiting)
+	d.Pool = pool.New(cfg.Config, d.linksChanged)
 	return d
 }
 
@@ -76,12 +87,25 @@ func (d *Dispatcher) enter() bool {
 	return !d.closed.Load()
 }
 
+// after calls f after a pause, unless the Dispatcher is closed by then.
+func (d *Dispatcher) after(pause time.Duration, f func()) {
+	time.AfterFunc(pause, func() {
+		if d.enter() {
+			defer d.work.Done()
+			f()
+		}
+	})
+}
+
 // Close fails what is pending, disconnects every peer and waits for all goroutines.
 func (d *Dispatcher) Close() {
 	d.mu.Lock()
 	d.closed.Store(true)
 	d.mu.Unlock()
-	d.wakeWaiting()
+	d.waiting.drain()
+	for _, g := range d.allGates() {
+		g.drain()
+	}
 	d.Pool.Close()
 	d.work.Wait()
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
@@ -18,3 +19,11 @@ var (
 func queueFull(what string) error {
 	return fmt.Errorf("%w: the queue of requests waiting for %s is full", throttle.ErrThrottled, what)
 }
+
+// Refusal is an error answer.
+type Refusal mc.Result
+
+func (r Refusal) Error() string { return mc.Result(r).String() }
+
+// MarshalText gives the same text, so that JSON does not show a bare number.
+func (r Refusal) MarshalText() ([]byte, error) { return []byte(r.Error()), nil }

@@ -1,6 +1,11 @@
 package dispatch
 
 import (
+	"fmt"
+	"time"
+
+	"github.com/mcxprofile/mcxprofile/internal/health"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
@@ -30,6 +35,43 @@ func (d *Dispatcher) observeOverload(ans *wire.Message, peer string) {
 		}
 		if complete || olr.HasValidity && olr.Validity == 0 {
 			cfg.Throttle.Observe(report)
+			d.recordShut(report)
 		}
 	}
+}
+
+// recordShut tells the reporter's health record whether it now accepts nothing at all.
+func (d *Dispatcher) recordShut(report throttle.Report) {
+	name, now := identity.Of(report.Origin), time.Now()
+	record := d.Health.Of
+	if report.Scope == throttle.Realm {
+		record = d.Health.OfRealm
+	}
+	db := record(name)
+	if !stopsAll(report) && db.Condition(now).State != health.Shut {
+		return
+	}
+	db.SetShut(time.Time{}, nil)
+	for _, s := range d.cfg.Throttle.Active() { // which may have ignored this report
+		if s.Scope == report.Scope && identity.Key(s.Origin) == name.Key() && stopsAll(s.Report) {
+			db.SetShut(s.Expires, fmt.Errorf("%w: its overload report asks for no requests until %s", throttle.ErrThrottled, s.Expires.Format(time.RFC3339)))
+		}
+	}
+	d.logChange(db)
+}
+
+func stopsAll(r throttle.Report) bool {
+	return r.Algorithm == throttle.Loss && r.Percent == 100 || r.Algorithm == throttle.Rate && r.Rate == 0
+}
+
+// restarted ends the overload reports of a database that has restarted. Nothing
+// else would end one that stops all requests.
+func (d *Dispatcher) restarted(db *health.Database) {
+	d.cfg.Throttle.Forget(throttle.Host, db.Name().String())
+	db.SetShut(time.Time{}, nil)
+	if realm := d.Health.FindRealm(identity.KeyOf(db.OriginRealm())); realm != nil {
+		realm.SetShut(time.Time{}, nil)
+	}
+	d.cfg.Throttle.Forget(throttle.Realm, db.OriginRealm())
+	d.logChange(db)
 }

@@ -2,15 +2,19 @@ package dispatch
 
 import (
 	"cmp"
+	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/urgency"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
+	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
 // Request is one call to a database. It can be embedded by value, and is sent once.
@@ -20,6 +24,7 @@ type Request struct {
 	// Priority. It belongs to the Dispatcher from Send until Done.
 	Message  wire.Message
 	Expected string // see peer.Call
+	Unasked  bool   // it is the cache's own work, and no caller waits for it
 	Owner    Owner
 	Memory   *route.Memory // from when Home was chosen; by default the present one
 
@@ -31,21 +36,35 @@ type Request struct {
 	deadline time.Time    // for a link to open
 
 	// The latest attempt.
-	link    *pool.Link
-	early   bool         // that link had only just opened
-	refused wire.Options // by a node behind that link
-	call    peer.Call
+	link          *pool.Link
+	hop           *route.Link // as the link was when it was chosen
+	way           throttle.Route
+	gate          *gate
+	share         health.Place
+	early         bool         // the link had only just opened
+	answersBefore uint64       // that the link had brought
+	refused       wire.Options // by a node behind the link
+	call          peer.Call
 
 	mu        sync.Mutex // guards these, for Promote and Cancel
 	priority  mc.Priority
-	raised    time.Time  // when Promote last changed that
-	attempted bool       // some attempt has ended, sent or not
-	written   bool       // some attempt has left
+	raised    time.Time // when Promote last changed that
+	attempted bool      // some attempt has ended, sent or not
+	written   bool      // some attempt has left
+	going     going
 	queuedOn  *peer.Conn // that has the call, or is about to
 
 	// The lock of the queue that it waits in guards these.
-	place urgency.Place[Request]
-	timer *time.Timer
+	queue  atomic.Pointer[waitQueue]
+	expiry time.Time
+	place  urgency.Place[Request]
+	timer  *time.Timer
+}
+
+// going is where a request's latest attempt is going.
+type going struct {
+	link   string
+	record *health.Database
 }
 
 // Owner hears of a request's progress. Its methods must not block.
@@ -69,7 +88,8 @@ type Outcome struct {
 	Unanswered bool         // some attempt left and was lost, by us or by an agent: it may yet take effect
 	Attempts   []Attempt
 
-	UnknownAtBinding bool // the bound host said that the user is unknown
+	Database         *health.Database // that answered, or else that was asked first; nil if none was
+	UnknownAtBinding bool             // the bound host said that the user is unknown
 }
 
 // Attempt is one try at one host.
@@ -97,9 +117,48 @@ func (d *Dispatcher) Send(r *Request) {
 	m.Overload = wire.Overload{Supported: d.cfg.Algorithms != 0, Vector: d.cfg.Algorithms}
 	r.optional = m.Optional()
 
-	r.Home = d.Pool.Respell(r.Home)
+	if err := r.resting(); err != nil {
+		r.finish(&route.Report{Err: err})
+		return
+	}
+	r.Home, r.Health = d.Pool.Respell(r.Home), &d.Health
 	r.route.Start(cmp.Or(r.Memory, d.Memory()), &d.Pool.Snapshot().Network, r.Request)
 	r.advance()
+}
+
+// resting returns an error if r's user is resting, because their answers reset a link.
+func (r *Request) resting() error {
+	if !r.d.Health.AnyFailure() || r.Kind == route.Update || r.emergency() {
+		return nil
+	}
+	if f, _ := r.d.Health.Failure(r.User, time.Now()); time.Now().Before(f.RestUntil) {
+		return fmt.Errorf("%w: a link was reset each time that this user was pulled, so only emergencies ask again before %s; the profile may be too large for an agent",
+			route.ErrUnreachable, f.RestUntil.Format(time.RFC3339))
+	}
+	return nil
+}
+
+func (r *Request) emergency() bool {
+	return r.d.class(r.d.level(r.currentPriority())) == health.Emergency
+}
+
+// An emergency that has no answer after so many round trips, and so long at least,
+// is also sent another way.
+const (
+	raceRoundTrips = 4
+	raceAtLeast    = 50 * time.Millisecond
+)
+
+// Going returns the link that r is using, and how long to wait before racing it on
+// another. It reports false if no other is open. It may be called at any time.
+func (d *Dispatcher) Going(r *Request) (link string, raceAfter time.Duration, ok bool) {
+	r.mu.Lock()
+	going := r.going
+	r.mu.Unlock()
+	if going.record != nil {
+		raceAfter = raceRoundTrips * going.record.RoundTrip()
+	}
+	return going.link, max(raceAfter, raceAtLeast), d.Pool.Snapshot().OpenLinks() > 1
 }
 
 // Reset readies a request that is done to be sent again, and reports whether it
@@ -119,7 +178,8 @@ func (r *Request) currentPriority() mc.Priority {
 	return r.priority
 }
 
-// Promote raises r to priority p if it is queued, and reports whether it is now as
+// Promote raises r to priority p if it is queued, ahead of the others that wait for
+// its database at p. It reports whether it is now as
 // good as a new request at p. It is not once an attempt has ended: a host that
 // refused the lower priority would not be asked again. Promote may be called at any
 // time, and says false when in doubt.
@@ -129,7 +189,17 @@ func (d *Dispatcher) Promote(r *Request, p mc.Priority) bool {
 	if d.level(r.priority) < d.level(p) {
 		p = r.priority
 	}
-	promoted := r.queuedOn != nil && r.queuedOn.Promote(&r.call, p) || d.waiting.move(r, d.level(p))
+	promoted := r.queuedOn != nil && r.queuedOn.Promote(&r.call, p) || r.withQueue(func(q *waitQueue) {
+		q.requests.Remove(&r.place)
+		if q.gate == nil {
+			q.requests.Push(&r.place, r, d.level(p))
+			return
+		}
+		q.requests.PushFront(&r.place, r, d.level(p))
+		r.expiry = time.Now().Add(d.cfg.Peer.Timeout) // the urgent caller gets a full wait of its own
+		r.timer.Reset(d.cfg.Peer.Timeout)
+		d.after(0, q.gate.open) // its new class may have room, but the caller holds locks
+	})
 	if promoted && p != r.priority {
 		r.priority, r.raised = p, time.Now()
 	}
@@ -139,15 +209,17 @@ func (d *Dispatcher) Promote(r *Request, p mc.Priority) bool {
 // Cancel reports whether r is withdrawn with nothing sent. Done is not called then.
 func (d *Dispatcher) Cancel(r *Request) bool {
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	switch {
-	case r.written:
-		return false
-	case r.queuedOn == nil:
-		return d.waiting.remove(r)
-	case r.queuedOn.Cancel(&r.call):
-		r.queuedOn = nil
-		return true
+	if r.written || r.queuedOn == nil {
+		defer r.mu.Unlock()
+		return !r.written && r.withQueue(func(q *waitQueue) { q.take(r) })
 	}
-	return false
+	cancelled := r.queuedOn.Cancel(&r.call)
+	if cancelled {
+		r.queuedOn = nil
+	}
+	r.mu.Unlock()
+	if cancelled {
+		r.leave(health.Withdrawn, time.Now())
+	}
+	return cancelled
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 	"github.com/mcxprofile/mcxprofile/resolve"
@@ -53,31 +54,50 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 		to := r.route.Names(h.Link)
 		ways = append(ways, throttle.Route{Peer: string(h.Host.Key()), Host: to.Host.String(), Realm: to.Realm.String()})
 	}
-	d, m, priority := r.d, &r.Message, r.currentPriority()
+	d, priority := r.d, r.currentPriority()
 	i, err := d.cfg.Throttle.Admit(priority, ways...)
 	if err != nil {
-		r.skip(hops[0].Link, route.Refused, err)
+		r.skip(hops[0].Link, route.Shed, err)
 		return stillOurs
 	}
-	link, way := links.Link(hops[i].Link), ways[i]
+	if link := links.Link(hops[i].Link); link != r.link {
+		r.link, r.refused = link, 0
+	}
+	to := r.route.Names(hops[i].Link)
+	d.Pool.Asking(to)
+	r.hop, r.way, r.gate = hops[i].Link, ways[i], d.gateFor(to, hops[i].Link)
+	if r.outcome.Database == nil {
+		r.outcome.Database = r.gate.record
+	}
+	if r.Kind == route.Probe { // it must not wait behind the requests that it is to explain
+		return r.transmit(time.Now())
+	}
+	if r.gate.link.Load() != r.link {
+		r.gate.link.Store(r.link)
+	}
+	r.mu.Lock()
+	r.going = going{r.hop.Name, r.gate.record}
+	r.mu.Unlock()
+	return r.gate.enter(r, priority)
+}
+
+// transmit hands r, which has its place, to the connection that send chose.
+func (r *Request) transmit(now time.Time) custody {
+	d, m, link, way := r.d, &r.Message, r.link, r.way
 	conn := link.Use()
 	if conn == nil {
+		r.leave(health.Withdrawn, now)
 		return stillOurs
-	}
-
-	d.Pool.Asking(r.route.Names(hops[i].Link))
-	if link != r.link {
-		r.link, r.refused = link, 0
 	}
 	r.outcome.Omitted = r.optional & (r.refused | d.lacks.at(way))
 	m.Omit(r.optional, r.outcome.Omitted)
-	m.DestinationHost, m.DestinationRealm, m.Priority = way.Host, way.Realm, priority
+	m.DestinationHost, m.DestinationRealm, m.Priority = way.Host, way.Realm, r.currentPriority()
 	if !m.Retransmit {
 		m.SessionID, m.EndToEnd = d.cfg.Peer.IDs.Session(), d.cfg.Peer.IDs.EndToEnd()
 		r.Owner.Sending()
 	}
-	r.early = link.JustOpened()
-	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: way.Host, Peer: way.Peer, Link: hops[i].Name, Start: time.Now()})
+	r.early, r.answersBefore = link.JustOpened(), link.Answers()
+	r.outcome.Attempts = append(r.outcome.Attempts, Attempt{Host: way.Host, Peer: way.Peer, Link: r.hop.Name, Start: now})
 	r.call.Request, r.call.Owner, r.call.Expected = m, (*answerer)(r), r.Expected
 
 	// The lock is not held across Send, which may fail a less urgent call to make room.
@@ -130,12 +150,13 @@ func (r *Request) dial() custody {
 
 // awaitLink deals with a request none of whose hops is open.
 func (r *Request) awaitLink(links *pool.Snapshot, next route.Action) custody {
+	dialling := false
 	for _, h := range next.Hops {
-		links.Link(h.Link).Wake()
+		dialling = r.Kind != route.Probe && links.Link(h.Link).Wake(r.emergency()) || dialling
 	}
-	if next.Step == route.Wait {
+	if next.Step == route.Wait && dialling {
 		if patience := r.patience(); patience > 0 {
-			return r.wait(links, patience)
+			return r.waitForLink(links, patience)
 		}
 	}
 	switch err := links.Unreachable(next.Hops); len(next.Hops) {
@@ -175,16 +196,19 @@ func (r *Request) skip(l *route.Link, outcome route.Outcome, err error) {
 	r.report(r.d.Pool.Snapshot(), route.Report{Outcome: outcome, Link: l, Err: err})
 }
 
-// report tells r's route how an attempt ended.
-func (r *Request) report(links *pool.Snapshot, report route.Report) {
+// report tells r's route how an attempt ended, and reports whether r now tries
+// another way to the same place.
+func (r *Request) report(links *pool.Snapshot, report route.Report) (elsewhere bool) {
 	was, target := r.route.Goal(), r.route.Target()
 	r.route.After(&links.Network, report)
 	if next := r.route.Target(); next != target && next.Host != "" {
 		r.Message.Retransmit = false // each target gets a new request
 	}
-	if r.route.Target() != target || !r.route.Goal().Is(was) || report.Outcome == route.LinkLost {
+	samePlace := r.route.Target() == target && r.route.Goal().Is(was)
+	if !samePlace || report.Outcome == route.LinkLost {
 		r.deadline = time.Time{}
 	}
+	return samePlace && !r.route.Finished()
 }
 
 // finish hands r back to its owner.
@@ -194,12 +218,12 @@ func (r *Request) finish(result *route.Report) custody {
 	o.UnknownAtBinding = r.route.UnknownAtBinding()
 	switch {
 	case o.Answer != nil:
-		if o.Link = result.Link.Name; r.Kind != route.Update {
+		if o.Link = result.Link.Name; r.Kind != route.Update && r.Kind != route.Probe {
 			r.d.Health.Pulled(r.User.Service, o.Answer.OriginHost, o.Answer.Result, o.Attempts[len(o.Attempts)-1].End)
 		}
 	case o.Err == nil:
 		o.Err = r.d.Pool.Snapshot().Unreachable(nil)
-	case errors.Is(o.Err, throttle.ErrThrottled):
+	case errors.Is(o.Err, throttle.ErrThrottled) && r.Kind != route.Probe:
 		r.d.shed[r.d.level(r.currentPriority())].Add(1)
 	}
 	r.Owner.Done(o)

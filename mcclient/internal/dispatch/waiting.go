@@ -11,49 +11,38 @@ import (
 
 const maxWaiting = 1 << 14
 
-// waitQueue holds the requests that have no open link. Whoever takes one out owns it.
+// waitQueue holds requests that wait: for a link, or at a gate. Whoever takes one
+// out owns it.
 type waitQueue struct {
 	mu       sync.Mutex
 	requests urgency.Queue[Request]
+	gate     *gate // nil for those that wait for a link
 }
 
-// wait queues r until the links change or its patience ends. If they have changed
-// since it looked, it does not wait.
-func (r *Request) wait(seen *pool.Snapshot, patience time.Duration) custody {
-	d, q, level := r.d, &r.d.waiting, r.d.level(r.currentPriority())
-	q.mu.Lock()
-	if d.Pool.Snapshot() != seen || d.closed.Load() {
-		q.mu.Unlock()
-		return stillOurs
+// push queues r for some time at most. If the queue is full it returns the request
+// to shed, which may be r. It needs q.mu.
+func (q *waitQueue) push(r *Request, level int, patience time.Duration) (shed *Request) {
+	if shed = q.requests.ToShed(r, level, maxWaiting); shed == r {
+		return shed
 	}
-	shed := q.requests.ToShed(r, level, maxWaiting)
-	if shed != r {
-		if shed != nil {
-			q.take(shed)
-		}
-		r.timer = time.AfterFunc(patience, r.expire)
-		q.requests.Push(&r.place, r, level)
-	}
-	q.mu.Unlock()
 	if shed != nil {
-		shed.skip(nil, route.Refused, queueFull("a link"))
-		shed.advance()
+		q.take(shed)
 	}
-	return handedOver
+	r.timer, r.expiry = time.AfterFunc(patience, r.expire), time.Now().Add(patience)
+	r.queue.Store(q)
+	q.requests.Push(&r.place, r, level)
+	return shed
 }
 
-func (r *Request) expire() {
-	if d := r.d; d.enter() {
-		defer d.work.Done()
-		if d.waiting.remove(r) {
-			r.advance()
-		}
-	}
+// take needs q.mu.
+func (q *waitQueue) take(r *Request) {
+	q.requests.Remove(&r.place)
+	r.queue.Store(nil)
+	r.timer.Stop()
 }
 
-// wakeWaiting has every waiting request look again, the most urgent first.
-func (d *Dispatcher) wakeWaiting() {
-	q := &d.waiting
+// drain takes out every request, and has each look again, the most urgent first.
+func (q *waitQueue) drain() {
 	q.mu.Lock()
 	all := make([]*Request, 0, q.requests.Len())
 	for r := q.requests.First(); r != nil; r = q.requests.First() {
@@ -66,28 +55,62 @@ func (d *Dispatcher) wakeWaiting() {
 	}
 }
 
-// take needs q.mu.
-func (q *waitQueue) take(r *Request) {
-	q.requests.Remove(&r.place)
-	r.timer.Stop()
-}
-
-func (q *waitQueue) remove(r *Request) bool {
+// withQueue calls f with the lock of the queue that r waits in, and reports
+// whether there is one.
+func (r *Request) withQueue(f func(*waitQueue)) bool {
+	q := r.queue.Load()
+	if q == nil {
+		return false
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	queued := r.place.Queued()
-	if queued {
-		q.take(r)
+	if r.queue.Load() != q {
+		return false
 	}
-	return queued
+	f(q)
+	return true
 }
 
-func (q *waitQueue) move(r *Request, level int) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if r.place.Queued() && r.place.Level() != level {
-		q.requests.Remove(&r.place)
-		q.requests.Push(&r.place, r, level)
+// expire ends a wait that has lasted too long.
+func (r *Request) expire() {
+	if !r.d.enter() {
+		return
 	}
-	return r.place.Queued()
+	defer r.d.work.Done()
+	var from *waitQueue
+	r.withQueue(func(q *waitQueue) {
+		if !time.Now().Before(r.expiry) { // or else this is the timer of an earlier wait
+			from = q
+			q.take(r)
+		}
+	})
+	if from == nil {
+		return
+	}
+	switch {
+	case from.gate == nil:
+	case r.hop.Agent(): // any other agent leads to the same gate
+		r.skip(r.hop, route.Shed, from.gate.full())
+	default:
+		r.skip(r.hop, route.PathBusy, from.gate.full())
+	}
+	r.advance()
+}
+
+// waitForLink queues r until the links change or its patience ends. If they have
+// changed since it looked, it does not wait.
+func (r *Request) waitForLink(seen *pool.Snapshot, patience time.Duration) custody {
+	d, q, level := r.d, &r.d.waiting, r.d.level(r.currentPriority())
+	q.mu.Lock()
+	if d.Pool.Snapshot() != seen || d.closed.Load() {
+		q.mu.Unlock()
+		return stillOurs
+	}
+	shed := q.push(r, level, patience)
+	q.mu.Unlock()
+	if shed != nil {
+		shed.skip(nil, route.Refused, queueFull("a link"))
+		shed.advance()
+	}
+	return handedOver
 }

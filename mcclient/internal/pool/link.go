@@ -37,9 +37,10 @@ type Link struct {
 	carried  identity.Set              // other hosts whose messages came this way
 	load     atomic.Uint32             // the peer's Load-Value plus one; 0 until it reports
 	openedAt atomic.Pointer[time.Time] // nil once the connection has brought an answer
-	used     atomic.Bool               // since the last look for idleness
-	retired  atomic.Bool               // we are closing it for idleness
-	gone     chan struct{}             // closed once Reconfigure has closed it
+	answers  atomic.Uint64
+	used     atomic.Bool   // since the last look for idleness
+	retired  atomic.Bool   // we are closing it for idleness
+	gone     chan struct{} // closed once Reconfigure has closed it
 
 	// The peer.Link's goroutines take turns with these.
 	connected   bool
@@ -86,6 +87,8 @@ func (l *Link) changed(p *peer.Link) {
 	l.update(func(facts *route.Link) {
 		switch {
 		case p.Conn() != nil:
+			// A peer that follows RFC 3539 to the letter discards requests for a minute after a reset.
+			facts.Unproven = facts.Unproven || facts.State == route.Down && status.Opens > 1 && l.pool.Snapshot().OpenLinks() > 0
 			facts.State, facts.FailedAt = route.Open, 0
 		case status.FailedDials > l.failedDials:
 			facts.State, facts.FailedAt = route.Down, l.pool.Snapshot().Generation+1
@@ -122,12 +125,11 @@ func (l *Link) Use() *peer.Conn {
 	return c
 }
 
-// Wake says that a request is waiting for the link.
-func (l *Link) Wake() {
-	if p := l.peer.Load(); p != nil {
-		p.Wake()
-	}
+// Wake says that a request is waiting for the link, and reports whether that will be dialled for it.
+func (l *Link) Wake(emergency bool) bool {
 	l.markUsed()
+	p := l.peer.Load()
+	return p == nil || p.Wake(emergency)
 }
 
 func (l *Link) markUsed() {
@@ -155,6 +157,9 @@ func (l *Link) Answered(ans *wire.Message, origin identity.Name, took time.Durat
 	if l.openedAt.Load() != nil {
 		l.openedAt.Store(nil)
 	}
+	if l.answers.Add(1); facts.Unproven {
+		l.update(func(facts *route.Link) { facts.Unproven = false })
+	}
 	l.heardFrom(origin)
 	if !ans.Result.ProtocolError() {
 		l.pool.answered.Add(origin)
@@ -165,8 +170,22 @@ func (l *Link) Answered(ans *wire.Message, origin identity.Name, took time.Durat
 	}
 }
 
-// TimedOut counts a request that got no answer.
-func (l *Link) TimedOut() { l.counters.timeouts.Add(1) }
+// Answers counts the answers that the link has brought.
+func (l *Link) Answers() uint64 { return l.answers.Load() }
+
+// HasAnswered reports whether the latest connection has brought an answer.
+func (l *Link) HasAnswered() bool { return l.openedAt.Load() == nil }
+
+// TimedOut takes in a request that got no answer, and was sent when the link had
+// brought so many. It reports whether that makes the link unproven.
+func (l *Link) TimedOut(answersBefore uint64) bool {
+	l.counters.timeouts.Add(1)
+	if l.Answers() != answersBefore || l.facts.Load().Unproven {
+		return false
+	}
+	l.update(func(facts *route.Link) { facts.Unproven = true })
+	return true
+}
 
 // heardFrom notes the origin of a message on this link.
 func (l *Link) heardFrom(origin identity.Name) {
@@ -244,7 +263,7 @@ type Status struct {
 
 	CertificateExpires time.Time
 
-	Queued, InFlight, Window int
+	Queued, InFlight int
 }
 
 func (l *Link) status() Status {
@@ -254,7 +273,7 @@ func (l *Link) status() Status {
 		s.Status, s.CertificateExpires = p.Status(), transport.Expiry(transport.PeerCertificates(p.Transport()))
 	}
 	if c := l.conn(); c != nil {
-		s.Queued, s.InFlight, s.Window = c.Pending()
+		s.Queued, s.InFlight = c.Pending()
 	}
 	return s
 }

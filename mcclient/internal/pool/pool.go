@@ -63,6 +63,7 @@ type Handler interface {
 	DoubtDatabases(affects func(host string) bool, why cache.Doubt)
 	ObserveState(host string, id uint32)
 	Resume()
+	Probe(host string) bool
 	Uses(host string) bool
 }
 
@@ -240,6 +241,21 @@ func (s *Snapshot) Unreachable(hops []route.Hop) error {
 	for i, l := range s.links {
 		if len(hops) == 0 || slices.ContainsFunc(hops, func(h route.Hop) bool { return h.Index == i }) {
 			err, separator = fmt.Errorf("%w%s%s: %w", err, separator, s.Links[i].Name, l.whyUnused()), "; "
+		}
+	}
+	return err
+}
+
+// WhyDown returns why our own link to a database is down, or nil if it is not or
+// there is none.
+func (s *Snapshot) WhyDown(host identity.Name) (err error) {
+	for i, l := range s.Links {
+		switch {
+		case l.Agent() || !l.Host.Is(host) || host.IsZero():
+		case l.State != route.Down:
+			return nil
+		default:
+			err = fmt.Errorf("%w: %s: %w", route.ErrUnreachable, l.Name, s.links[i].whyUnused())
 		}
 	}
 	return err

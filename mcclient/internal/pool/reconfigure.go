@@ -57,7 +57,7 @@ func (c *Change) begin(old, next *Settings) {
 		facts := *l.facts.Load()
 		facts.Role = route.Configured // a redirect may have opened it
 		l.facts.Store(&facts)
-		l.Wake() // the new settings may mend what keeps it down
+		l.Wake(true) // the new settings may mend what keeps it down
 		links, others = append(links, l), slices.Delete(others, at, at+1)
 	}
 	for _, l := range others {

@@ -67,6 +67,9 @@ func (r *Route) candidates(hops []Hop, n *Network, to *goal) []Hop {
 	for i := range n.Links {
 		l := &n.Links[i]
 		f := n.fit(l, to)
+		if l.Name == r.Via && !slices.Contains(r.tried, l.Name) && !slices.Contains(r.avoided, l.Name) {
+			return append(hops[:0], Hop{l, fitBest})
+		}
 		if best = min(best, f); f == fitNone || r.excludes(l) {
 			continue
 		}
@@ -95,7 +98,7 @@ func (r *Route) candidates(hops []Hop, n *Network, to *goal) []Hop {
 }
 
 func (r *Route) excludes(l *Link) bool {
-	return slices.Contains(r.tried, l.Name) || slices.Contains(r.avoided, l.Name) || r.state == throughAgents && l.Peer == Database
+	return r.Via != "" || slices.Contains(r.tried, l.Name) || slices.Contains(r.avoided, l.Name) || r.state == throughAgents && l.Peer == Database
 }
 
 // keepOpen keeps the hops that are open. A guess stays only if there is nothing better.

@@ -25,6 +25,10 @@ type Link struct {
 	// been open since.
 	FailedAt uint64
 
+	// Unproven says that it has been reopened, or has let a request time out, and has
+	// answered nothing since.
+	Unproven bool
+
 	Peer        PeerKind
 	Host, Realm identity.Name // from the latest capabilities exchange; before one, Host is from the URI
 }
@@ -81,4 +85,25 @@ func (n *Network) To(u resolve.URI) *Link {
 // isRelay reports whether host is a peer that cannot itself be a database.
 func (n *Network) isRelay(host identity.Name) bool {
 	return slices.ContainsFunc(n.Links, func(l Link) bool { return l.Peer == Relay && l.Host.Is(host) })
+}
+
+// OpenLinks counts the links that are open.
+func (n *Network) OpenLinks() (open int) {
+	for i := range n.Links {
+		if n.Links[i].State == Open {
+			open++
+		}
+	}
+	return open
+}
+
+// Unproven returns the links that must answer a probe before they carry requests.
+// With no other link open, there are none.
+func (n *Network) Unproven() (links []Link) {
+	for _, l := range n.Links {
+		if l.Unproven && l.State == Open && l.Role == Configured && n.OpenLinks() > 1 {
+			links = append(links, l)
+		}
+	}
+	return links
 }

@@ -80,7 +80,7 @@ func (r *Route) nextTarget() bool {
 // recallRedirect reports whether a remembered redirect covers the request, which
 // then has its targets.
 func (r *Route) recallRedirect(candidates []Hop) bool {
-	if r.to.bound || r.attempts > 0 {
+	if r.to.bound || r.attempts > 0 || r.Kind == Probe {
 		return false
 	}
 	key := resolve.Request{User: r.User, Realm: r.to.Realm.String(), Host: r.to.Host.String()}

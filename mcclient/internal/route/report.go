@@ -56,6 +56,10 @@ func (r *Route) Classify(n *Network, l *Link, ans *wire.Message) Outcome {
 func (r *Route) After(n *Network, report Report) {
 	r.attempts++
 	r.last, r.lastWasDatabase = report.Outcome, false
+	if r.Kind == Probe && (r.Via != "" || report.Outcome == Succeeded || report.Outcome == LinkLost) {
+		r.state, r.result = finished, report
+		return
+	}
 	switch l := report.Link; report.Outcome {
 	case Succeeded:
 		r.state, r.result = finished, r.succeeded(n, report)

@@ -16,6 +16,7 @@ const (
 	Pull        Kind = iota
 	Update           // it must not be made twice
 	Unsubscribe      // only the bound host can end its subscription
+	Probe            // it asks whether one host or link answers, so it does not wait or go elsewhere
 )
 
 // Destination is what a request names. Without a host it is routed by realm.
@@ -29,6 +30,9 @@ type Request struct {
 	User    mc.User         // normalised
 	Home    Destination     // where the user's first request goes
 	Binding resolve.Binding // if zero, the one last learnt is used, while it is remembered
+	Via     string          // if set, the only link to use
+	Avoid   string          // if set, a link not to use
+	Health  Health          // optional
 }
 
 // Memory is what earlier requests have learnt. It is safe for concurrent use.
@@ -62,7 +66,8 @@ type Route struct {
 	tried            []string // links that have failed for the present goal
 	avoided          []string // and for any: they timed out, or are databases without the user
 	former           goal     // before the request started over
-	unknownAtBinding bool     // the bound host has said that the user is unknown
+	skipped          skipped
+	unknownAtBinding bool // the bound host has said that the user is unknown
 
 	walk     resolve.Walk
 	target   resolve.URI
@@ -73,8 +78,11 @@ type Route struct {
 func (r *Route) Start(m *Memory, n *Network, req Request) {
 	r.Request, r.memory, r.began = req, m, n.Generation
 	r.state, r.to = toDestination, goal{Destination: req.Home}
+	if req.Avoid != "" {
+		r.avoided = []string{req.Avoid}
+	}
 	b := req.Binding
-	if b.Host == "" {
+	if b.Host == "" && r.Kind != Probe {
 		b = m.bindings.Get(req.User)
 	}
 	host := identity.Of(b.Host)
@@ -88,8 +96,9 @@ func (r *Route) Start(m *Memory, n *Network, req Request) {
 	if !r.to.Realm.Valid() {
 		r.to.Realm = req.Home.Realm
 	}
-	if r.Kind != Unsubscribe && !host.Is(req.Home.Host) {
+	if r.Kind != Unsubscribe && r.Kind != Probe && !host.Is(req.Home.Host) {
 		r.state = toBoundHost
+		r.skipBoundHost(n)
 	}
 }
 
@@ -143,10 +152,10 @@ func (r *Route) Next(n *Network, room []Hop) Action {
 		}
 		switch {
 		case slices.ContainsFunc(hops, isOpen):
-			return Action{Send, keepOpen(hops)}
+			return Action{Send, r.usable(hops)}
 		case r.last == Unknown && !r.state.hasTargets() && !r.mayKnowBetter(hops):
 			r.finish()
-		case r.worthWaiting(n, hops):
+		case r.Kind != Probe && r.worthWaiting(n, hops):
 			return Action{Wait, hops}
 		default:
 			return Action{GiveUp, hops}
@@ -207,6 +216,9 @@ func (r *Route) Goal() identity.Name {
 // UnknownAtBinding reports whether the bound host has said that the user is unknown.
 func (r *Route) UnknownAtBinding() bool { return r.unknownAtBinding }
 
+// Finished reports whether the request has ended.
+func (r *Route) Finished() bool { return r.state == finished }
+
 // Result returns the report that decides a finished request. Its Outcome is 0 if
 // no attempt could be made.
 func (r *Route) Result() *Report { return &r.result }
@@ -237,6 +249,13 @@ func (r *Route) try(n *Network, m move) bool {
 		return r.nextTarget()
 	case startOver, startOverIfOpen:
 		return r.startOver(n, m == startOverIfOpen)
+	case startOverAtReplica:
+		home := goal{Destination: r.Home}
+		isReplica := func(h Hop) bool { return isOpen(h) && !h.Agent() && !h.Host.Is(r.to.Host) }
+		if !r.to.remembered || !slices.ContainsFunc(r.candidates(nil, n, &home), isReplica) {
+			return false
+		}
+		return r.startOver(n, false)
 	case again:
 		if r.last == DroppedEarly {
 			r.avoided = r.avoided[:len(r.avoided)-1]
@@ -263,6 +282,9 @@ func (r *Route) startOver(n *Network, onlyIfOpen bool) bool {
 }
 
 func (r *Route) finish() {
+	if r.returnToSkipped() {
+		return
+	}
 	if r.state = finished; r.result.Outcome == Unknown {
 		r.unbind()
 	}

@@ -6,6 +6,11 @@
 // with one [Outcome]. The two select a list of moves in the table of rules, and the
 // request makes the first of them that is possible. If none is, the request ends
 // with the most telling of its failures.
+//
+// Before any of this, a request goes round a database that is down, or a link that
+// has yet to prove itself, if another way is open. That way may lead to a database
+// that holds other users. So instead of ending with "unknown", such a request goes
+// back to what it skipped.
 package route
 
 import "slices"
@@ -23,7 +28,9 @@ const (
 	finished
 )
 
-// Outcome is how one attempt ended.
+// Outcome is how one attempt ended. [Route.Classify] finds it for an answer. The
+// dispatcher knows more in a few cases (UpdateLost, OptionRefused), and names it
+// itself where there is no answer.
 type Outcome uint8
 
 // The outcomes.
@@ -36,8 +43,9 @@ const (
 	Unknown               // the database does not have the user
 	Undeliverable         // 3002, 3003, 3005 or 3007: this peer has no way there
 	WrongGuess            // the same, from a peer that we only hoped was a proxy
-	PathBusy              // 3004 from an agent, or the link's queue is full
-	Refused               // any other error, a malformed answer, or the request was shed
+	PathBusy              // 3004 from an agent, or too many requests are queued
+	Refused               // any other error, or a malformed answer
+	Shed                  // by an overload report, or after a wait for the database
 	TimedOut
 	DroppedEarly // a timeout on a link that had only just opened
 	LinkLost
@@ -49,13 +57,14 @@ const (
 type move uint8
 
 const (
-	again           move = iota // always: the same way once more, waiting for the link if need be
-	otherHop                    // another open link leads to the same place
-	awaitHop                    // another link, which is not open yet, leads there
-	askAgents                   // a database beside us said "unknown", and only an agent knows of others (7.1.6)
-	nextTarget                  // the redirect has a target left
-	startOver                   // always: drop the binding, and go to the configured destination
-	startOverIfOpen             // the same, if an open link leads there
+	again              move = iota // always: the same way once more, waiting for the link if need be
+	otherHop                       // another open link leads to the same place
+	awaitHop                       // another link, which is not open yet, leads there
+	askAgents                      // a database beside us said "unknown", and only an agent knows of others (7.1.6)
+	nextTarget                     // the redirect has a target left
+	startOver                      // always: drop the binding, and go to the configured destination
+	startOverIfOpen                // the same, if an open link leads there
+	startOverAtReplica             // the same, if the user is not cached and another database has an open link
 )
 
 // rule gives the moves for one outcome in each state, best first.
@@ -78,6 +87,7 @@ var rules = [outcomes]rule{
 	WrongGuess:    {try(otherHop, startOver), try(awaitHop), try(awaitHop), nil},
 	PathBusy:      {try(otherHop), try(otherHop), try(otherHop), try(nextTarget)},
 	Refused:       {nil, nil, nil, try(nextTarget)},
+	Shed:          {try(startOverAtReplica), nil, nil, try(nextTarget)},
 	TimedOut:      {try(otherHop, startOverIfOpen), try(otherHop), try(otherHop), try(nextTarget)},
 	DroppedEarly:  {try(otherHop, again), try(otherHop, again), try(otherHop, again), try(nextTarget, again)},
 	LinkLost:      {try(again), try(again), try(again), try(again)},
