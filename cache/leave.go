@@ -29,7 +29,9 @@ func (c *Cache) Leave() []mc.User {
 func (e *entry) abandonPulls() {
 	if e.pulls != nil {
 		for _, p := range e.pulls.queue {
-			p.abandoned = true
+			if p.abandoned = true; p.Subscribe {
+				e.pulls.unkept++
+			}
 		}
 	}
 }

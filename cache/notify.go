@@ -104,7 +104,7 @@ func (ev event) doubtSubscriptions(key mc.User) {
 }
 
 // accept takes in a notification for a wanted user. presentLife says that it is from
-// its sender's present life. If the ordering is unsure, the caller starts the doubt.
+// its sender's present life. If the result is unsure, the caller starts the doubt.
 func (ev event) accept(e *entry, n *Notification, by carrier, presentLife bool) ordering {
 	incomplete := func(p mc.Profile) bool { return p.XML == "" || !mc.SequenceAhead(p.Sequence, 0) }
 	if !presentLife || n.Unnamed && len(n.Profiles) > 1 {
@@ -128,7 +128,7 @@ func (ev event) accept(e *entry, n *Notification, by carrier, presentLife bool) 
 	return unsure
 }
 
-// advance moves e's profiles forward by rule 4, and returns the worst ordering.
+// advance moves e's profiles forward by rule 4, and returns the worst result.
 // What is surely newer is applied even if the rest is not.
 func (ev event) advance(e *entry, n *Notification, by carrier) ordering {
 	d := e.version.draft(ev.advanceRoom[:0])

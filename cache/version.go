@@ -49,7 +49,7 @@ func (v *version) at(i int) *profile {
 }
 
 type profile struct {
-	// document is parsed's, once there is one. It spares a ordering a trip to memory.
+	// document is parsed's, once there is one. It spares a verdict a trip to memory.
 	document atomic.Pointer[userprofile.Document]
 	parsed   atomic.Pointer[parsed]
 
