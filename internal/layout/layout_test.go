@@ -15,7 +15,7 @@ func TestPackagesLinkNothingThatTheyShouldNot(t *testing.T) {
 	links := []string{module + "internal/", module + "mcclient", module + "userdbsim", "github.com/fiorix/"}
 	// These helpers do no I/O, so any package may link them. They link only each other and mc.
 	var pure []string
-	for _, name := range []string{"backoff", "field", "health", "identity", "list", "recent", "urgency"} {
+	for _, name := range []string{"backoff", "field", "health", "identity", "list", "readable", "recent", "urgency"} {
 		pure = append(pure, module+"internal/"+name)
 	}
 	for pkg, forbidden := range map[string][]string{
@@ -25,6 +25,7 @@ func TestPackagesLinkNothingThatTheyShouldNot(t *testing.T) {
 		"internal/identity": links,
 		"internal/list":     links,
 		"internal/recent":   links,
+		"internal/readable": links,
 		"internal/urgency":  links,
 		"mc":                {module},
 		"cache":             links,
