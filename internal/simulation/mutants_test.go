@@ -68,7 +68,7 @@ func TestCheckerCatchesABrokenCache(t *testing.T) {
 			overlay := write("overlay.json", must(json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})))
 			// The run should fail, so its output is the verdict.
 			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet", "off", "-run", "Promise", ".",
-				"-stories", "0", "-seed", fmt.Sprint(*firstSeed), "-seeds", fmt.Sprint(*seedCount)).CombinedOutput()
+				"-stories", "0", "-world", *worlds, "-seed", fmt.Sprint(*firstSeed), "-seeds", fmt.Sprint(*seedCount)).CombinedOutput()
 			if !verdict.Match(out) {
 				t.Fatalf("no seed caught it:\n%s", out)
 			}

@@ -99,7 +99,7 @@ type Pool struct {
 	asked    identity.Set // the hosts and realms that requests have named
 	answered identity.Set // the hosts and realms of the databases that have answered
 
-	mu     sync.Mutex // orders changes to the snapshot. Nothing is called with it held
+	mu     sync.Mutex // orders changes to the snapshot. Neither the Handler nor onChange is called with it held
 	closed atomic.Bool
 	stop   chan struct{}
 	work   sync.WaitGroup
