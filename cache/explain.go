@@ -14,6 +14,7 @@ type UserState string
 const (
 	UserAbsent  UserState = "absent"  // not in memory, and not wanted: a read would pull
 	UserLoading UserState = "loading" // held or being pulled, with no version yet
+	UserUnknown UserState = "unknown" // the database has said that it does not have them
 	UserTrusted UserState = "trusted"
 	UserStale   UserState = "stale"
 )
@@ -31,6 +32,12 @@ type Explanation struct {
 	LastNotification time.Time // or our own update
 	Pulling          bool      // a pull is on its way
 	NextPull         time.Time // the earliest time of the next one that nobody asks for
+
+	// LastError is why the user's last pull failed, and Failures counts such pulls in
+	// a row. They are remembered for 10 minutes, whether or not the user is cached.
+	LastError error
+	Failures  int
+	FailedAt  time.Time
 }
 
 // Explain tells what is known of a user. It never causes a pull.
@@ -47,27 +54,47 @@ func (c *Cache) Explain(u mc.User) (Explanation, error) {
 	if e := ev.lookup(key); e != nil {
 		return c.explain(e, ev.now), nil
 	}
-	return Explanation{User: key, State: UserAbsent}, nil
+	return c.explain(&entry{service: key.Service, id: key.ID}, ev.now), nil
 }
 
-// Troubled explains each user who is stale, or is held and has not loaded, in no
-// order. As with [Cache.All], the cache is not locked during the loop's body.
+// Troubled explains each user who is stale, is held and has not loaded, or whose last
+// pull has failed, in no order. As with [Cache.All], the cache is not locked during
+// the loop's body.
 func (c *Cache) Troubled() iter.Seq[Explanation] {
-	return each(c, func(e *entry, now instant) (Explanation, bool) {
-		if e.doubt == NoDoubt && (e.version != nil || e.holds == 0) {
-			return Explanation{}, false
+	return func(yield func(Explanation) bool) {
+		failing := c.databases.health.Failures(time.Now())
+		for x := range each(c, func(e *entry, now instant) (Explanation, bool) {
+			if e.doubt == NoDoubt && (e.version != nil || e.holds == 0) {
+				return Explanation{}, false
+			}
+			return c.explain(e, now), true
+		}) {
+			if delete(failing, x.User); !yield(x) {
+				return
+			}
 		}
-		return c.explain(e, now), true
-	})
+		for u := range failing {
+			if x, err := c.Explain(u); err == nil && !yield(x) {
+				return
+			}
+		}
+	}
 }
 
+// explain needs Cache.mu.
 func (c *Cache) explain(e *entry, now instant) Explanation {
 	x := Explanation{User: e.key(), State: UserAbsent, View: e.view(now), Holds: int(e.holds), Pulling: e.pulls != nil}
+	if f, ok := c.databases.health.Failure(x.User, c.wall(now)); ok && f.Err != nil {
+		x.LastError, x.Failures, x.FailedAt = f.Err, f.Count, f.At
+	}
+	unknown, wasUnknown := c.unknown.users.Get(x.User)
 	switch {
 	case x.View.Stale():
 		x.State = UserStale
 	case e.version != nil:
 		x.State = UserTrusted
+	case wasUnknown && x.LastError == nil && (now < unknown.until || e.holds > 0):
+		x.State = UserUnknown
 	case e.wanted():
 		x.State = UserLoading
 	}

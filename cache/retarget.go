@@ -18,8 +18,7 @@ func (c *Cache) Retarget(moved func(mc.Service, Origin) bool) {
 		case userMoved:
 			ev.retarget(e)
 		case e.version == nil && moved(e.service, Origin{}): // a held user who has never been found
-			e.failures, e.setback, e.notBefore = 0, noSetback, 0
-			ev.markChanged(e)
+			ev.forgetFailures(e)
 		}
 	})
 	ev := c.begin()
@@ -32,10 +31,16 @@ func (ev event) retarget(e *entry) {
 	ev.inheritDoubt(e)
 	ev.doubtUntilNewPull(e, DoubtReconfigured)
 	e.target, e.heard = toSettings, nil
-	e.failures, e.setback, e.notBefore = 0, noSetback, 0
 	if e.pulls != nil {
 		e.pulls.overtaking = nil
 	}
+	ev.forgetFailures(e)
+}
+
+// forgetFailures lets e be pulled at once: its failures were at another place.
+func (ev event) forgetFailures(e *entry) {
+	e.failures, e.setback, e.notBefore = 0, noSetback, 0
+	ev.databases.health.UserServed(e.key())
 	ev.markChanged(e)
 }
 

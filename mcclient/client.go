@@ -24,6 +24,7 @@ type Client struct {
 	throttle   *throttle.Throttle
 	saver      *saver // nil without a SnapshotFile
 	log        *asynclog.Handler
+	failureLog asynclog.Sparing
 
 	// cfg is as New got it. The fields that Reconfigure can change are read from
 	// destinations, and from the pool's settings.

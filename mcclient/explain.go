@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -49,4 +50,15 @@ func (c *Client) explain(known cache.Explanation, links []LinkStatus) Explanatio
 		}
 	}
 	return x
+}
+
+// lastingFailure is the number of failed pulls in a row that gets a user into the log.
+const lastingFailure = 4
+
+// logFailure logs a user's failure once it has lasted, and again each time that the
+// count has doubled.
+func (c *Client) logFailure(f health.Failure) {
+	if f.Count >= lastingFailure && f.Count&(f.Count-1) == 0 {
+		c.failureLog.Warn(c.cfg.Logger, "a user's pulls keep failing", "failures", f.Count, "error", f.Err)
+	}
 }

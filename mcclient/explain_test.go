@@ -73,6 +73,46 @@ func TestExplainFollowsAUserThroughAnOutage(t *testing.T) {
 	})
 }
 
+func TestLastingFailureIsExplainedAndLoggedSparingly(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		sound := numberedUsers(10)
+		db := n.database("db1", append(sound, alice, bob)...)
+		var log bytes.Buffer
+		n.connect("db1", func(c *mcclient.Config) { c.UnknownTTL, c.Logger = 0, slog.New(slog.NewTextHandler(&log, nil)) })
+		carol := mc.User{Service: mc.MCPTT, ID: "sip:carol@example.org"}
+		n.client.Pin(append(sound, alice, carol)...)
+		time.Sleep(time.Minute)
+		for _, u := range []mc.User{alice, bob} {
+			n.fault(db, userdbsim.Fault{User: u, Result: mc.ResultUnableToComply})
+		}
+		time.Sleep(3 * time.Hour)
+		_, _ = n.client.Get(n.Context(), bob)
+
+		x := n.explain(alice, cache.UserStale)
+		wantError(n, x.LastError, mcclient.ErrUnableToComply)
+		if wait := time.Until(x.NextPull); x.Failures < 64 || wait <= 0 || wait > 2*time.Minute || !strings.Contains(x.String(), "UNABLE_TO_COMPLY") {
+			n.Error(x)
+		}
+		if text, err := json.Marshal(x); err != nil || !bytes.Contains(text, []byte(`"LastError":{"Error":"mcclient: pull`)) {
+			n.Errorf("its JSON is %s, %v", text, err)
+		}
+		wantError(n, n.explain(bob, cache.UserAbsent).LastError, mcclient.ErrUnableToComply)
+		n.explain(carol, cache.UserUnknown)
+		n.wantTroubled(alice, bob, carol)
+
+		db.ClearFaults()
+		time.Sleep(11 * time.Minute)
+		if x := n.explain(alice, cache.UserTrusted); x.LastError != nil {
+			n.Error(x)
+		}
+		n.wantTroubled(carol)
+		n.must(n.client.Close())
+		if lines := strings.Count(log.String(), "keep failing"); lines < 4 || lines > 8 || !strings.Contains(log.String(), alice.ID) {
+			n.Errorf("the log is:\n%s", &log)
+		}
+	})
+}
+
 func TestValuesLogReadablyAndWithoutProfileText(t *testing.T) {
 	inTopology(t, func(n *topology) {
 		db := n.database("db1", alice)

@@ -141,7 +141,7 @@ func (f *flight) end(out *cache.Outcome, db *health.Database) {
 	case out.Err == nil || out.Result == mc.ResultUserUnknown || out.Result == mc.ResultUnknownData:
 		records.UserServed(f.pull.Key)
 	case !out.Shed && out.Result != mc.ResultTooBusy && f.rival == nil:
-		records.UserFailed(f.pull.Key, db, f.client.fail("pull", f.pull.User, out.Err), time.Now())
+		f.client.logFailure(records.UserFailed(f.pull.Key, db, f.client.fail("pull", f.pull.User, out.Err), time.Now()))
 	}
 	f.pull.Done(out)
 }

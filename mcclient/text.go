@@ -64,6 +64,7 @@ func (x Explanation) String() string {
 	add(x.Link != "", "link: %s is %s", printable(x.Origin.Peer), x.Link)
 	add(!x.LastPull.IsZero(), "last pull: %s", stamp(x.LastPull))
 	add(!x.LastNotification.IsZero(), "last notification: %s", stamp(x.LastNotification))
+	add(x.LastError != nil, "failures in a row: %d, the last at %s: %v", x.Failures, stamp(x.FailedAt), x.LastError)
 	add(x.Pulling, "a pull is on its way")
 	add(!x.NextPull.IsZero(), "next pull: %s", stamp(x.NextPull))
 	return strings.Join(parts, "; ")
