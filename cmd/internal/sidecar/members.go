@@ -6,9 +6,11 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strings"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/authorize"
 	"github.com/mcxprofile/mcxprofile/mcclient"
@@ -58,11 +60,14 @@ func readMembers(body io.Reader) ([]member, error) {
 	var group struct {
 		Members []member `json:"members"`
 	}
-	d := json.NewDecoder(body)
-	d.DisallowUnknownFields()
-	err := d.Decode(&group)
+	data, err := io.ReadAll(body)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, err
+	}
+	d := json.NewDecoder(strings.NewReader(settings.Text(data)))
+	d.DisallowUnknownFields()
+	if err == nil {
+		err = d.Decode(&group)
 	}
 	badBody := func(format string, args ...any) ([]member, error) {
 		return nil, httpguard.Codef(http.StatusBadRequest, "bad_body", format, args...)

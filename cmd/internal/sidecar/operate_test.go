@@ -159,11 +159,13 @@ func TestAnOperatorLearnsWhyAUserIsStale(t *testing.T) {
 
 func TestASnapshotStartsAnotherServerDuringAnOutage(t *testing.T) {
 	run(t, func(r *rig) {
+		empty := r.want("GET /v1/snapshot", 200)
 		r.want("GET "+alicePath, 200)
 		r.down()
 		snapshot, binary := r.want("GET /v1/snapshot", 200), []string{"Content-Type: application/octet-stream"}
 		r.start("ptt2.example.org")
 		r.do("POST /v1/snapshot", "<xml/>", binary, 400, "bad_snapshot")
+		r.do("POST /v1/snapshot", empty, binary, 200, `"users":0`)
 		r.want("GET /readyz", 503)
 		r.do("POST /v1/snapshot", snapshot, binary, 200, `"users":1`)
 		r.want("GET /readyz", 200)

@@ -27,6 +27,7 @@ type request struct {
 	priority mc.Priority
 	realm    string
 	timeout  time.Duration
+	deadline time.Time // set by the first read that waits, and shared by the next
 
 	call             authorize.Call
 	emergency, group choice

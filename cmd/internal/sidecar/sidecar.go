@@ -96,7 +96,10 @@ func (a *API) await(r *request, reads int, work func(context.Context) error) err
 		}
 		defer a.waiting.leave(reads)
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), r.timeout)
+	if r.deadline.IsZero() {
+		r.deadline = time.Now().Add(r.timeout)
+	}
+	ctx, cancel := context.WithDeadline(r.Context(), r.deadline)
 	defer cancel()
 	ctx = mcclient.WithRealm(mcclient.WithPriority(ctx, r.priority), r.realm)
 	if r.urgent() {

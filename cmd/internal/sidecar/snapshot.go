@@ -36,7 +36,6 @@ func (a *API) readSnapshot(w http.ResponseWriter, r *request) error {
 	} else if err != nil {
 		return httpguard.Codef(http.StatusBadRequest, "bad_snapshot", "%w", err)
 	}
-	a.warm.Store(true)
 	users := a.client.Stats().Cache.Users
 	a.log.Info("a snapshot was loaded over HTTP", "users_in_memory", users)
 	return reply(w, http.StatusOK, userCount{users})

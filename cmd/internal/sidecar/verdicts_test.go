@@ -151,6 +151,23 @@ func TestWaitsAreBoundedButNotForAnEmergencyOrAHit(t *testing.T) {
 	}, func(_ *mcclient.Config, s *Settings) { s.MaxWaiting = 1 })
 }
 
+func TestBothSidesOfACallShareOneTimeout(t *testing.T) {
+	run(t, func(r *rig) {
+		r.inject(userdbsim.Fault{Delay: 700 * time.Millisecond})
+		began := time.Now()
+		if r.want("GET "+aliceCall+"&to="+bobID+"&timeout=1", 504, bobID); time.Since(began) != time.Second {
+			r.Errorf("the request took %v", time.Since(began))
+		}
+	})
+}
+
+func TestMembersMayComeFromAFileWithAByteOrderMark(t *testing.T) {
+	members, err := readMembers(strings.NewReader("\uFEFF" + `{"members":[{"id":"a:b"}]}` + "\r\n"))
+	if err != nil || len(members) != 1 {
+		t.Errorf("got %v, %v", members, err)
+	}
+}
+
 func TestOneSlowMemberHoldsUpNobody(t *testing.T) {
 	run(t, func(r *rig) {
 		r.want("GET "+alicePath, 200)
