@@ -42,8 +42,9 @@ var Serve = Experiment{
 				url.QueryEscape(f.calls[i].user.ID), url.QueryEscape(f.calls[i].group)))
 		}
 		const allowed = `{"allowed":true,"status":0,"warning":0,"stale":false`
-		_, err = askAll(ours, requests, allowed) // it fills the cache
-		requests = slices.Repeat(requests, 5)
+		// This fills the cache, and lets the heap reach the size that a running server's has.
+		_, err = askAll(ours, slices.Repeat(requests, 8), allowed)
+		requests = slices.Repeat(requests, 2)
 		return []Side{
 			{"mcctl serve", func() ([]float64, error) { return askAll(ours, requests, allowed) }},
 			{"an empty net/http handler", func() ([]float64, error) { return askAll(empty, requests, "") }},

@@ -56,13 +56,13 @@ func (r *request) urgent() bool {
 	return r.emergency == yes || r.priority.Marked() && !r.settings.Emergency.Above(r.priority)
 }
 
-// parseRequest refuses a parameter that is not among names, since a misspelt
+// parse refuses a parameter that is not among names, since a misspelt
 // "emergency" must not pass for an ordinary call.
-func parseRequest(hr *http.Request, names []string, s *Settings) (*request, error) {
-	r := &request{Request: hr, settings: s, timeout: s.Timeout, ttl: defaultTTL, limit: defaultListed}
+func (r *request) parse(hr *http.Request, names []string, s *Settings) error {
+	*r = request{Request: hr, settings: s, timeout: s.Timeout, ttl: defaultTTL, limit: defaultListed}
 	if service := hr.PathValue("service"); service != "" {
 		if err := r.set("service", service); err != nil {
-			return nil, badParameter("service", err)
+			return badParameter("service", err)
 		}
 		r.user.ID = hr.PathValue("id")
 	}
@@ -78,9 +78,9 @@ func parseRequest(hr *http.Request, names []string, s *Settings) (*request, erro
 		i := slices.Index(names, name)
 		switch {
 		case i < 0:
-			return nil, unknownParameter(name, names)
+			return unknownParameter(name, names)
 		case seen&(1<<i) != 0 && name != "callee" && name != "resource_priority":
-			return nil, badParameter(name, errors.New("it is given twice"))
+			return badParameter(name, errors.New("it is given twice"))
 		}
 		seen |= 1 << i
 		value, err := url.QueryUnescape(escaped)
@@ -88,17 +88,17 @@ func parseRequest(hr *http.Request, names []string, s *Settings) (*request, erro
 			err = r.set(name, value)
 		}
 		if err != nil {
-			return nil, badParameter(name, err)
+			return badParameter(name, err)
 		}
 	}
 	for i, name := range names {
 		if seen&(1<<i) == 0 && isRequired(name) {
-			return nil, badParameter(name, errors.New("it is required"))
+			return badParameter(name, errors.New("it is required"))
 		}
 	}
 	r.call.Emergency = r.emergency != no && r.urgent()
 	r.call.Group = r.group == yes || r.group == unsaid && r.call.ImminentPeril
-	return r, nil
+	return nil
 }
 
 func isRequired(name string) bool {

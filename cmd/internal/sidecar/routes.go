@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
@@ -73,11 +74,7 @@ func (a *API) Routes() *http.ServeMux {
 		served, took := a.metrics.requests.WithLabelValues(route.name, "ok"), a.metrics.seconds.WithLabelValues(route.name)
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, hr *http.Request) {
 			began := time.Now()
-			r, err := parseRequest(hr, route.parameters, a.settings.Load())
-			if err == nil {
-				err = route.handle(a, w, r)
-			}
-			if err == nil {
+			if err := a.serve(&route, w, hr); err == nil {
 				served.Inc()
 			} else {
 				f := describe(err)
@@ -89,6 +86,21 @@ func (a *API) Routes() *http.ServeMux {
 		})
 	}
 	return mux
+}
+
+// requests are reused, since beside a large cache each new allocation misses the CPU's caches.
+var requests = sync.Pool{New: func() any { return new(request) }}
+
+// serve runs a route's handler, which must not keep its request.
+func (a *API) serve(route *route, w http.ResponseWriter, hr *http.Request) error {
+	r := requests.Get().(*request)
+	err := r.parse(hr, route.parameters, a.settings.Load())
+	if err == nil {
+		err = route.handle(a, w, r)
+	}
+	*r = request{}
+	requests.Put(r)
+	return err
 }
 
 func (*API) document(w http.ResponseWriter, _ *request) error {

@@ -143,7 +143,7 @@ func verdictRoute(s side, ask question) func(*API, http.ResponseWriter, *request
 		if err != nil {
 			return err
 		}
-		return a.replyVerdict(w, &v)
+		return a.replyVerdict(w, v)
 	}
 }
 
@@ -162,7 +162,7 @@ func (a *API) call(w http.ResponseWriter, r *request) error {
 		return err
 	}
 	if !v.Allowed || r.call.Group {
-		return a.replyVerdict(w, &v)
+		return a.replyVerdict(w, v)
 	}
 	theirs, err := a.decide(r, callee, incoming)
 	switch {
@@ -177,15 +177,27 @@ func (a *API) call(w http.ResponseWriter, r *request) error {
 	default:
 		return err
 	}
-	return a.replyVerdict(w, &v)
+	return a.replyVerdict(w, v)
 }
 
 var jsonType = []string{"application/json"}
 
+// plainYes is the reply to nearly every call, so it is encoded once.
+var plainYes = verdictLine(verdict{Allowed: true})
+
+func verdictLine(v verdict) []byte {
+	line, _ := json.Marshal(v) // these types always encode
+	return append(line, '\n')
+}
+
 // replyVerdict writes one line, which is all that some SIP servers' HTTP clients read.
-func (a *API) replyVerdict(w http.ResponseWriter, v *verdict) error {
-	a.metrics.countVerdict(v)
+func (a *API) replyVerdict(w http.ResponseWriter, v verdict) error {
+	a.metrics.countVerdict(&v)
+	line := plainYes
+	if !v.Allowed || v.Stale || v.Reason != "" || v.Callees != nil {
+		line = verdictLine(v)
+	}
 	w.Header()["Content-Type"] = jsonType
-	_ = json.NewEncoder(w).Encode(v) // it fails only if the client has gone
+	_, _ = w.Write(line) // it fails only if the client has gone
 	return nil
 }
