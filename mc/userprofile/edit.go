@@ -3,8 +3,10 @@ package userprofile
 import (
 	"errors"
 	"fmt"
+	"net/url"
 	"regexp"
 	"slices"
+	"strings"
 
 	"golang.org/x/text/encoding"
 
@@ -190,12 +192,21 @@ func checkEntry(e Entry) error {
 	switch _, err := mc.NormalizeID(e.URI); {
 	case err != nil:
 		return err
+	case !isAnyURI(e.URI):
+		return errors.New("schema validators would not take it for an xs:anyURI; write # as %23, and give a host by its name")
 	case !slices.Contains(entryInfos[:], e.Info):
 		return fmt.Errorf("%.40q is no value of entry-info", string(e.Info))
 	case !isXMLText(e.DisplayName):
 		return errors.New("its display name has a control character, or is not UTF-8")
 	}
 	return nil
+}
+
+// isAnyURI reports whether a URI has the generic syntax of RFC 3986, which libxml2
+// demands of an xs:anyURI. SIP's own syntax is wider: it allows an IPv6 host in brackets.
+func isAnyURI(uri string) bool {
+	_, err := url.Parse(uri)
+	return err == nil && strings.Count(uri, "#") < 2 && !strings.ContainsAny(uri, "[]")
 }
 
 func (ed *editor) itemMarkup(l *listLayout, e Entry) string {

@@ -67,18 +67,27 @@ func (ed *editor) setContent(e *element, content string) {
 	ed.replace(e.end-int32(len("/>")), e.end, ">"+content+"</"+tag[:strings.IndexAny(tag, whiteSpace+"/")]+">")
 }
 
-var commentPattern = regexp.MustCompile(`(?s)<!--.*?-->`)
+// remarkPattern matches a comment or a processing instruction. It matches a CDATA
+// section too, so that nothing inside one is taken for a remark.
+var remarkPattern = regexp.MustCompile(`(?s)<!--.*?-->|<\?.*?\?>|<!\[CDATA\[.*?\]\]>`)
 
-// setBoolean sets e's value, and keeps the comments and the white space around it.
+func isCDATA(markup string) bool { return strings.HasPrefix(markup, "<![") }
+
+// setBoolean sets e's value, and keeps the remarks and the white space around it.
 func (ed *editor) setBoolean(e *element, value bool) {
 	if e.first == nil && parseBoolean(e.text) == settingOf(value) {
 		return
 	}
 	content := ed.text[e.contentStart:e.contentEnd]
-	blanked := commentPattern.ReplaceAllStringFunc(content, func(c string) string { return strings.Repeat(" ", len(c)) })
+	blanked := remarkPattern.ReplaceAllStringFunc(content, func(markup string) string {
+		if isCDATA(markup) {
+			return markup
+		}
+		return strings.Repeat(" ", len(markup))
+	})
 	end := len(strings.TrimRight(blanked, whiteSpace))
 	start := end - len(strings.TrimLeft(blanked[:end], whiteSpace))
-	inner := strings.Join(commentPattern.FindAllString(content[start:end], -1), "")
+	inner := strings.Join(slices.DeleteFunc(remarkPattern.FindAllString(content[start:end], -1), isCDATA), "")
 	ed.setContent(e, content[:start]+strconv.FormatBool(value)+inner+content[end:])
 }
 
