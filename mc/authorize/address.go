@@ -17,6 +17,11 @@ func ID(address string) (string, error) {
 	return mc.NormalizeID(withoutParameters(uriOf(address)))
 }
 
+func isAddress(address string) bool {
+	_, err := ID(address)
+	return err == nil
+}
+
 // uriOf returns the URI in a name-addr (RFC 3261 25.1). Anything else is
 // returned as it is, less the white space around it.
 func uriOf(address string) string {
@@ -61,7 +66,7 @@ func withoutParameters(uri string) string {
 	}
 	host := strings.IndexByte(uri, '@') + 1 // the user part may have either mark
 	if end := strings.IndexAny(uri[host:], ";?"); end >= 0 {
-		return uri[:host+end]
+		return strings.TrimSpace(uri[:host+end]) // a header's parameter may follow white space
 	}
 	return uri
 }

@@ -17,6 +17,9 @@ func FirstToAnswer(doc *userprofile.Document, callees []string) ([]string, Verdi
 		return nil, v
 	}
 	refused := func(callee string) bool { return !Outgoing(doc, Call{To: callee}).Allowed }
+	if len(callees) > 0 && !slices.ContainsFunc(callees, isAddress) {
+		return nil, forbid(BadAddress, noWarning).verdict()
+	}
 	if slices.ContainsFunc(callees, refused) {
 		callees = slices.DeleteFunc(slices.Clone(callees), refused)
 	}

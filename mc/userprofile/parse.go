@@ -211,7 +211,9 @@ func (r *reader) readNumbers(d *Document) {
 	for l := range limitCount {
 		r.tolerant = l == MaxAuthorizations // Parse accepts any value for it, and must go on doing so
 		mistakes := r.mistakes
-		for _, e := range r.find(r.limits[l]) {
+		elements, stray := r.findRestriction(r.limits[l])
+		r.tolerant = r.tolerant || stray // and anything in an element that it does not know
+		for _, e := range elements {
 			if n, ok := r.count(e, "is", r.value(e), math.MaxInt32); ok {
 				d.limits[l].lower(uint32(n))
 			}

@@ -3,7 +3,6 @@ package userprofile
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -16,7 +15,7 @@ func (r *reader) readLists(d *Document) {
 		// Without these two lists anybody is admitted, so a list must count even if none
 		// of its entries can be used.
 		restricts := (i == contacts || i == callers) &&
-			(r.mistakes > mistakes || slices.ContainsFunc(parents, r.hasEntries) || len(parents) == 0 && r.misspelt(l.parents))
+			(r.mistakes > mistakes || slices.ContainsFunc(parents, r.hasEntries) || len(parents) == 0 && len(r.strays(r.root, l.parents...)) > 0)
 		if r.readEntries(entries); len(r.entries) > 0 || restricts {
 			r.data = appendList(r.data, r.entries)
 		}
@@ -49,33 +48,6 @@ func (r *reader) hasEntries(parent *element) bool {
 		}
 	}
 	return parent.text != ""
-}
-
-// misspelt reports whether the document lacks the paths only because a name on
-// one of them is slightly wrong.
-func (r *reader) misspelt(places paths) (found bool) {
-	for _, path := range places {
-		parents := []*element{r.root}
-		for _, name := range path {
-			for _, parent := range parents {
-				for e := range parent.children() {
-					if e.name.Local != name && resembles(e.name.Local, name) && !r.isVendors(e) {
-						r.note(e, "is not read; it may be a misspelling of <%s>", name)
-						found = true
-					}
-				}
-			}
-			parents = r.children(r.namespace, name, parents...)
-		}
-	}
-	return found
-}
-
-// resembles reports whether a name differs from a standard one only in letter
-// case, or within two adjacent letters.
-func resembles(name, standard string) bool {
-	head, tail := sharedEnds(name, standard)
-	return strings.EqualFold(name, standard) || head+tail+2 >= max(len(name), len(standard)) && name != "OffNetwork"
 }
 
 // readEntries sets r.entries to those of the elements that have a URI.
@@ -140,6 +112,9 @@ func (r *reader) readAliasRules(d *Document, aliases []*element) {
 func (r *reader) aliasList(alias *element, name string) list {
 	mistakes := r.mistakes
 	parents := r.below(alias, "anyExt", name)
+	if len(parents) == 0 && r.mistakes == mistakes {
+		parents = r.strays(alias, []string{"anyExt", name})
+	}
 	if r.mistakes == mistakes && !slices.ContainsFunc(parents, r.hasEntries) {
 		return ""
 	}
@@ -165,7 +140,9 @@ func (r *reader) readTargets(d *Document) {
 // matches nothing.
 func (r *reader) target(t Target) (target keyed, ok bool) {
 	mistakes := r.mistakes
-	elements := r.find(r.targets[t])
+	elements, stray := r.findRestriction(r.targets[t])
+	r.tolerant = stray // Parse accepts anything in an element that it does not know
+	defer func() { r.tolerant = false }()
 	lost := r.mistakes > mistakes // the recipient that was meant to come first may be unreadable
 	unnamed := false
 	for _, e := range elements {

@@ -83,7 +83,11 @@ func (r *reader) readActions(rule *element) (a actions) {
 	for _, parent := range parents {
 		for e := range parent.children() {
 			p := Permission(e.name.Local)
-			switch i := p.index(); {
+			i := p.index()
+			if i < 0 {
+				r.denyMisspelt(e, &a.known)
+			}
+			switch {
 			case i >= 0 && r.inNamespace(e, r.namespace):
 				a.known.put(i, a.known.get(i).and(r.boolean(e)))
 			case i >= 0 && !r.isVendors(e):
