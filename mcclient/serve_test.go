@@ -18,6 +18,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/internal/testcert"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
+	"github.com/mcxprofile/mcxprofile/internal/transport/sctptest"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
@@ -141,22 +142,22 @@ func TestPeerThatDialsIsServedAndMayComeBack(t *testing.T) {
 	})
 }
 
-func TestServeOverRealSockets(t *testing.T) {
-	for _, network := range []string{"tcp", "sctp"} {
-		t.Run(network, func(t *testing.T) {
-			s := newServed(t)
-			listener, err := s.Listen(network, "127.0.0.1:0")
-			if errors.Is(err, transport.ErrNoSCTP) {
-				t.Skip(err)
-			}
-			s.serve(listener, err)
-			address := netip.MustParseAddrPort(listener.Addr().String())
-			s.dial = func() (net.Conn, error) {
-				return new(transport.Dialer).Connect(t.Context(), transport.Target{Network: network, Host: "127.0.0.1", Port: address.Port()})
-			}
-			s.wantWorking(s.call(dialler, nil))
-		})
-	}
+func serveOnLoopback(t *testing.T, network string) {
+	t.Helper()
+	s := newServed(t, func(c *mcclient.Config) { c.AcceptFrom = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")} })
+	listener, err := s.Listen(network, "127.0.0.1:0")
+	s.serve(listener, err)
+	target := transport.Target{Network: network, Host: "127.0.0.1", Port: netip.MustParseAddrPort(listener.Addr().String()).Port()}
+	from := transport.Dialer{Options: transport.Options{LocalAddrs: []netip.Addr{netip.MustParseAddr("127.0.0.1")}}}
+	s.dial = func() (net.Conn, error) { return from.Connect(t.Context(), target) }
+	s.wantWorking(s.call(dialler, nil))
+}
+
+func TestServeOverTCP(t *testing.T) { serveOnLoopback(t, "tcp") }
+
+func TestServeOverSCTP(t *testing.T) {
+	sctptest.Require(t)
+	serveOnLoopback(t, "sctp")
 }
 
 func TestStrangersAreRefusedWithoutFloodingTheLog(t *testing.T) {

@@ -499,7 +499,7 @@ components:
       properties:
         service: {$ref: "#/components/schemas/Service"}
         id: {type: string, description: Normalised.}
-        state: {type: string, enum: [absent, loading, trusted, stale]}
+        state: {type: string, enum: [absent, loading, unknown, trusted, stale]}
         stale: {$ref: "#/components/schemas/Stale"}
         doubt: {$ref: "#/components/schemas/Doubt"}
         age_seconds: {$ref: "#/components/schemas/Age"}
