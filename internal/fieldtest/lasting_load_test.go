@@ -1,6 +1,7 @@
 package fieldtest
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -150,5 +151,20 @@ func TestResyncAgainstADistantDatabaseShedsNoCall(t *testing.T) {
 		w.load(c, users)
 		db.Cut("")
 		w.wantAllServed("ordinary calls", w.offer(c.Get, missed, 50)())
+	})
+}
+
+// Together the servers' floors are more than the database can answer in time.
+func TestStormOfTenServersLeavesAFirstComeDatabaseDoingUsefulWork(t *testing.T) {
+	play(t, func(w world) {
+		const capacity, seconds, settled = 100, 90, 30 * time.Second // what piles up before the first timeout takes 20 s
+		users := crowd("user", 5*capacity*seconds)
+		db := w.database("db1", users[:2000]...) // an unknown user costs the database as much
+		w.must(db.SetCapacity(firstCome(capacity)))
+		calls := w.offer(inTurn(w.clients(10, db)), users, 5*capacity)()
+		answered := calls.count(func(o outcome) bool {
+			return (o.err == nil || errors.Is(o.err, mcclient.ErrUserUnknown)) && o.ended >= settled && o.ended < seconds*time.Second
+		})
+		atLeast(w, "useful work after 30 s, in percent of capacity", 100*answered/(capacity*60), 90)
 	})
 }

@@ -14,7 +14,8 @@ import (
 
 var runMutants = flag.Bool("mutants", false, "check that the simulation catches a cache with a rule switched off")
 
-// mutants each break one rule of package cache, by replacing text in one file.
+// mutants each break one rule of package cache, by replacing text in one file,
+// whose path is from that package.
 var mutants = []struct{ name, file, old, new string }{
 	{"3 no replay on the answer", "overtaking.go", "if !ps.loading() {", "if true {"},
 	{"4 any number is applied", "version.go", "at >= 0 && mc.SequenceAhead(p.Sequence, d.profiles[at].Sequence):", "at >= 0:"},
@@ -38,6 +39,10 @@ var mutants = []struct{ name, file, old, new string }{
 	{"packed documents are all alike", "text.go", "return t.data[:len(f)] == string(f[:])", "return len(f) > 0"},
 	{"11 a moved user keeps the binding", "retarget.go", "e.target, e.heard = toSettings, nil", "e.heard = nil"},
 	{"11 a pull to the old place counts", "classify.go", "case p.outdated:", "case false:"},
+	{"7 one user's failure is the database's", "../internal/health/pace.go", "blamed = why <= Unsent ||", "blamed = true ||"},
+	{"7 a failing user does not back off", "../internal/health/users.go", "Limit: time.Minute}", "Limit: time.Second}"},
+	{"7 every 3002 doubts everyone", "../mcclient/internal/dispatch/blame.go", "f.Evidence == health.HealthyUser && db.Undeliverable(a.End)", "true"},
+	{"7 no 3002 doubts everyone", "../mcclient/internal/dispatch/blame.go", "f.Evidence == health.HealthyUser && db.Undeliverable(a.End)", "false"},
 	{"every notification is doubted", "notify.go", "return ev.advance(e, n, by)", "return unsure"},
 	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }
@@ -64,7 +69,7 @@ func TestCheckerCatchesABrokenCache(t *testing.T) {
 				}
 				return file
 			}
-			mutant := write(m.file, []byte(strings.Replace(source, m.old, m.new, 1)))
+			mutant := write(filepath.Base(m.file), []byte(strings.Replace(source, m.old, m.new, 1)))
 			overlay := write("overlay.json", must(json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})))
 			// The run should fail, so its output is the verdict.
 			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet", "off", "-run", "Promise", ".",

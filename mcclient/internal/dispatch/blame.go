@@ -39,7 +39,9 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 		r.join(db, ans.OriginRealm)
 	}
 	if r.refusedBy(ans, outcome) {
-		d.fault(db, r.fault(health.Refusal, a, Refusal(ans.Result)))
+		if f := r.fault(health.Refusal, a, Refusal(ans.Result)); f.Evidence != health.Hint {
+			d.fault(db, f)
+		}
 		return health.Withdrawn
 	}
 	if db.Served(a.Start, a.End) {
@@ -97,6 +99,8 @@ func (r *Request) recordUnreached(kind health.FaultKind, l *route.Link, a *Attem
 	}
 	switch {
 	case r.Via != "" && r.Kind == route.Probe, elsewhere && l.Peer != route.Database: // the link may be at fault
+	case f.Evidence == health.Hint && !(named && kind == health.Undeliverable && r.mayCauseResets(a.End)):
+		// A failing user's further failures say nothing about the database.
 	case named:
 		d.fault(db, f)
 	default:
@@ -127,4 +131,11 @@ func (r *Request) fault(kind health.FaultKind, a *Attempt, err error) health.Fau
 func (r *Request) failing(now time.Time) bool {
 	f, _ := r.d.Health.Failure(r.User, now)
 	return f.Own
+}
+
+// mayCauseResets reports whether a failing user's 3002 is worth a probe. If the
+// database is then found down each time, the user's answer is what costs the agent its link.
+func (r *Request) mayCauseResets(now time.Time) bool {
+	f, _ := r.d.Health.Failure(r.User, now)
+	return f.Resets > 0 || f.Count <= 2
 }
