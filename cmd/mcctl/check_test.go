@@ -39,13 +39,13 @@ func TestCheckWritesTheSameTextBackOverTLS(t *testing.T) {
 }
 
 func TestAFailedCheckShowsItsMessageAndTheSettingThatCopes(t *testing.T) {
-	r := newRig(t, userdbsim.Config{Habits: userdbsim.Habits{NoSubscriptions: true}})
+	r := newRig(t, userdbsim.Config{Habits: userdbsim.Habits{NoPullFlags: true}})
 	junit := filepath.Join(t.TempDir(), "check.xml")
-	r.mcctl("check", "--junit", junit, alice.ID).Exits(1, "FAILED  flags-clear", "| Data-Pull-Answer", "Failed-AVP", "UnsubscribedTTL: ", "1 of ")
+	r.mcctl("check", "--write", "--junit", junit, alice.ID).Exits(1, "FAILED  notification ", "| Notification-Data-Request", "UnsubscribedTTL: ", "1 of ")
 	if text, err := os.ReadFile(junit); err != nil || !strings.Contains(string(text), `failures="1"`) {
 		t.Errorf("%v: %s", err, text)
 	}
-	r.mcctl("check", "-p", strings.Replace(r.URI(), "db1", "db2", 1), "--hosts", "db2.example.org=127.0.0.1", alice.ID).Exits(1, "Peers: aaa://db1.example.org")
+	r.mcctl("check", "-p", strings.Replace(r.URI(), "db1", "db2", 1), "--hosts", "db2.example.org=127.0.0.1", alice.ID).Exits(0, "Peers: aaa://db1.example.org")
 }
 
 func TestCheckSaysWhyItCannotBegin(t *testing.T) {

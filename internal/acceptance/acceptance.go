@@ -165,13 +165,23 @@ func (s *session) attempt(c check) error {
 	case c.needs == writing:
 		c.needs = pulled
 	}
-	if c.needs != "" && s.verdicts[c.needs].Verdict != Passed {
-		if earlier := s.verdicts[c.needs]; earlier.Verdict == Skipped {
-			return skip(earlier.Reason)
+	if c.needs != "" {
+		if err := s.require(c.needs); err != nil {
+			return err
 		}
-		return skip(fmt.Sprintf("the check %q failed", c.needs))
 	}
 	return c.run(s)
+}
+
+// require returns a skip unless an earlier check has passed.
+func (s *session) require(name string) error {
+	switch earlier := s.verdicts[name]; earlier.Verdict {
+	case Passed:
+		return nil
+	case Skipped:
+		return skip(earlier.Reason)
+	}
+	return skip(fmt.Sprintf("the check %q failed", name))
 }
 
 func (s *session) stopped() error {

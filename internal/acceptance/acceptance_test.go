@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -50,6 +51,18 @@ func TestADatabaseBehindAProxyPasses(t *testing.T) {
 	})
 }
 
+func TestARedirectAgentIsToldFromADatabase(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, flaw{})
+		agent := userdbsim.StartTestRedirectAgent(t, userdbsim.AgentConfig{Network: r.network, Databases: []*userdbsim.Database{r.Database}})
+		r.cfg.Dial = func(ctx context.Context) (net.Conn, error) { return r.network.Dial(ctx, "tcp", agent.Host()+":3868") }
+		report, err := r.run(t.Context())
+		if got := report.result(pulled); err != nil || got.Verdict != Failed || !strings.Contains(got.Reason, "--peer "+strconv.Quote(r.URI())) {
+			t.Errorf("%v; %s", err, got.Reason)
+		}
+	})
+}
+
 func TestWithoutWriteNoUpdateIsSent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, flaw{})
@@ -82,12 +95,14 @@ func TestAnAbsentOptionIsNoFailure(t *testing.T) {
 		{"update-atomic", flaw{habits: userdbsim.Habits{NoAtomicUpdates: true}}, nil},
 		{"update-atomic", flaw{habits: userdbsim.Habits{NoUpdateFlags: true}}, nil},
 		{"subscribe", permitting(userdbsim.Permission{Pull: true, Update: true}), []string{"UnsubscribedTTL"}},
+		{"flags-clear", flaw{habits: userdbsim.Habits{NoSubscriptions: true}}, []string{"UnsubscribedTTL"}},
+		{"notification", flaw{habits: userdbsim.Habits{NoSubscriptions: true}}, []string{"UnsubscribedTTL"}},
 		{"update", permitting(userdbsim.Permission{Pull: true, Subscribe: true}), nil},
 		{"notification", permitting(userdbsim.Permission{Host: "lab.example.org", Pull: true, Subscribe: true, Update: true}), nil},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			report, err := newRig(t, c.flaw).run(t.Context())
-			if got := report.result(c.skipped); err != nil || got.Verdict != Skipped || got.Reason == "" || report.Count(Failed) > 0 || !slices.Equal(report.settings(), c.advice) {
+			if got := report.result(c.skipped); err != nil || got.Verdict != Skipped || got.Reason == "" || strings.Contains(got.Reason, "failed") || report.Count(Failed) > 0 || !slices.Equal(report.settings(), c.advice) {
 				t.Errorf("%+v, %v; failed %v, advice %v", got, err, report.names(Failed), report.settings())
 			}
 		})
@@ -100,7 +115,6 @@ func TestAFlawGetsAdviceOnTheSettingForIt(t *testing.T) {
 		flaw    flaw
 	}{
 		{"UnsubscribedTTL", flaw{habits: userdbsim.Habits{NoPullFlags: true}}},
-		{"UnsubscribedTTL", flaw{habits: userdbsim.Habits{NoSubscriptions: true}}},
 		{"Priorities.Omit", flaws()["priority"]},
 		{"Overload.Disable", refusing(having(ocSupportedFeatures))},
 		{"Revalidate", flaws()["notification"]},

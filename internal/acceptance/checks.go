@@ -4,6 +4,7 @@ package acceptance
 const (
 	linked     = "capabilities"
 	pulled     = "pull"
+	flagsKnown = "flags-clear"
 	subscribed = "subscribe"
 	updated    = "update"
 	stored     = "update-stored" // if the database alters the text, nothing more is written
@@ -53,10 +54,10 @@ var checks = []check{
 	{"overload-loss-only", "RFC 7683 5.1.2", "The loss algorithm is chosen if no other is offered", "overload-control", checkOverloadLossOnly},
 	{"options-without-m-bit", "TS 29.283 7.3.1", "DRMP and OC-Supported-Features without the M bit are accepted", pulled, checkOptionsWithoutM},
 
-	{"flags-clear", "TS 29.283 6.2.1.3", "A pull with DPR-Flags clear makes no subscription", pulled, checkFlagsClear},
-	{"flags-undefined", "TS 29.283 7.3.13", "Undefined bits of DPR-Flags are discarded", "flags-clear", checkUndefinedFlags},
+	{flagsKnown, "TS 29.283 6.2.1.3", "A pull with DPR-Flags clear makes no subscription", pulled, checkFlagsClear},
+	{"flags-undefined", "TS 29.283 7.3.13", "Undefined bits of DPR-Flags are discarded", flagsKnown, checkUndefinedFlags},
 	{"data-flags-undefined", "TS 29.283 7.3.12", "Undefined bits of Data-Identification-Flags are discarded", pulled, checkUndefinedDataFlags},
-	{subscribed, "TS 29.283 6.2.1.3", "A subscription is confirmed in DPA-Flags", "flags-clear", checkSubscribe},
+	{subscribed, "TS 29.283 6.2.1.3", "A subscription is confirmed in DPA-Flags", flagsKnown, checkSubscribe},
 	{"subscribe-again", "TS 29.283 6.2.1.3", "A second subscription is confirmed too", subscribed, checkSubscribeAgain},
 	{"unsubscribe", "TS 29.283 6.2.1.3", "A pull with the flag clear ends the subscription", subscribed, checkUnsubscribe},
 

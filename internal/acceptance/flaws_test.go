@@ -95,7 +95,7 @@ func flaws() map[string]flaw {
 		"overload-loss-only":    {says: changing(having(ocSupportedFeatures), func(m *wire.Message) { m.Overload.Vector = wire.AlgorithmRate })},
 		"options-without-m-bit": refusing(func(m *message) bool { return m.ClearOptionalM }),
 
-		"flags-clear":          {habits: userdbsim.Habits{NoSubscriptions: true}},
+		"flags-clear":          refusing(pullFlags(0)),
 		"flags-undefined":      {gets: changing(pullFlags(undefinedFlag), confirm)},
 		"data-flags-undefined": refusing(func(m *message) bool { return len(m.DataIDs) > 0 && m.DataIDs[0].Flags > 7 }),
 		"subscribe":            giving(mc.ResultUserDataCannotBeNotified, answering(pullFlags(subscribeFlag))),

@@ -65,7 +65,10 @@ func (s *session) explainRefusal(answer *message, err error) error {
 	case mc.ResultRealmNotServed, mc.ResultUnableToDeliver:
 		return fmt.Errorf("%w; check --realm, which is %s", err, s.cfg.DestinationRealm)
 	case mc.ResultRedirectIndication:
-		return fmt.Errorf("%w; this peer is a redirect agent, so give its Redirect-Host as --peer", err)
+		// It is not followed, since the checks may write, and only to a peer that was named.
+		if r := answer.Redirect; r != nil && len(r.Hosts) > 0 {
+			return fmt.Errorf("%w; this peer is a redirect agent, so check the database that it names, with --peer %.300q", err, r.Hosts[0])
+		}
 	}
 	return err
 }

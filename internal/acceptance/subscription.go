@@ -78,6 +78,7 @@ func checkFlagsClear(s *session) error {
 	err := s.expectNoSubscription(0)
 	if err != nil && s.last != nil && s.last.lacks(pullRequestFlags) {
 		s.adviseTTL("The database does not know DPR-Flags")
+		return skip("the database does not support DPR-Flags, which is optional, so nobody can subscribe")
 	}
 	return err
 }
@@ -161,8 +162,8 @@ func (s *session) subscribeAndTrigger() (n *message, confirmed bool, err error) 
 }
 
 func checkNotification(s *session) error {
-	if s.verdicts["flags-clear"].Verdict != Passed {
-		return skip(`the check "flags-clear" failed`)
+	if err := s.require(flagsKnown); err != nil {
+		return err
 	}
 	began := time.Now()
 	n, confirmed, err := s.subscribeAndTrigger()
