@@ -221,15 +221,15 @@ func TestFaultsAreListedWithTheirIDsStatesAndStrikes(t *testing.T) {
 	}
 	c := s.connect("db1", nil)
 	fails(t, c, alice, mcclient.ErrUnableToComply)
-	equal(t, "faults", get[[]fault](s, "/faults"), []fault{{1, 0, 0, "waiting"}, {2, 1, 1, "active"}})
+	equal(t, "faults", get[[]fault](s, "/faults"), []fault{{-1, 0, 0, "waiting"}, {1, 1, 1, "active"}})
 	fails(t, c, bob, mcclient.ErrUnableToComply)
 	fetch(t, c, alice)
-	equal(t, "ended", get[[]fault](s, "/faults?state=ended"), []fault{{2, 2, 0, "ended"}, {3, 0, 0, "ended"}})
+	equal(t, "ended", get[[]fault](s, "/faults?state=ended"), []fault{{1, 2, 0, "ended"}, {2, 0, 0, "ended"}})
 
-	s.ask("POST /faults", s.ask("GET /faults/1", "", 200), 200)
-	s.shows("/faults/4", `"start_after": "1h0m0s"`)
-	s.ask("DELETE /faults/1", "", 204)
-	s.ask("GET /faults/1", "", 404)
+	s.ask("POST /faults", s.ask("GET /faults/-1", "", 200), 200)
+	s.shows("/faults/3", `"start_after": "1h0m0s"`)
+	s.ask("DELETE /faults/-1", "", 204)
+	s.ask("GET /faults/-1", "", 404)
 	equal(t, "all", len(get[[]fault](s, "/faults?all")), 3)
 }
 

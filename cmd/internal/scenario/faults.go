@@ -57,10 +57,11 @@ type FaultReport struct {
 const maxFaults = 1 << 16
 
 // FaultTable numbers the faults of all nodes, and remembers those that have ended.
+// The scenario's own count down from -1, so that the first to be added later is always 1.
 type FaultTable struct {
-	mu     sync.Mutex
-	faults []numberedFault
-	lastID int
+	mu                     sync.Mutex
+	faults                 []numberedFault
+	lastAdded, lastInitial int
 }
 
 type numberedFault struct {
@@ -76,6 +77,15 @@ func (f numberedFault) report() FaultReport {
 
 // Add gives a node a fault, and returns its id.
 func (t *FaultTable) Add(n *Running, f Fault) (id int, err error) {
+	return t.add(n, f, &t.lastAdded, 1)
+}
+
+func (t *FaultTable) addInitial(n *Running, f Fault) error {
+	_, err := t.add(n, f, &t.lastInitial, -1)
+	return err
+}
+
+func (t *FaultTable) add(n *Running, f Fault, lastID *int, step int) (id int, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.faults) == maxFaults {
@@ -88,9 +98,9 @@ func (t *FaultTable) Add(n *Running, f Fault) (id int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	t.lastID++
-	t.faults = append(t.faults, numberedFault{t.lastID, n, injection})
-	return t.lastID, nil
+	*lastID += step
+	t.faults = append(t.faults, numberedFault{*lastID, n, injection})
+	return *lastID, nil
 }
 
 // Of returns a node's faults, oldest first.
@@ -135,7 +145,7 @@ func (t *FaultTable) reset() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.remove(func(numberedFault) bool { return true })
-	t.lastID = 0
+	t.lastAdded, t.lastInitial = 0, 0
 }
 
 func (t *FaultTable) remove(chosen func(numberedFault) bool) {

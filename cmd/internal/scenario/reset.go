@@ -86,7 +86,7 @@ func (n *Running) resetDatabase(ctx context.Context, keepUsers bool) error {
 
 func (t *Topology) addInitialFaults(n *Running) error {
 	for i, f := range n.initial.node.Faults {
-		if _, err := t.Faults.Add(n, f); err != nil {
+		if err := t.Faults.addInitial(n, f); err != nil {
 			return field.Wrap(field.Item("faults", i), err)
 		}
 	}
