@@ -28,6 +28,21 @@ func TestAFullDiskFailsEveryCommand(t *testing.T) {
 	r.hasNoSubscription()
 }
 
+func TestAnOldCaptureIsKeptWhenThereIsNoRoomForANewOne(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	const old = "yesterday's capture"
+	path := clitest.File(t, t.TempDir(), "a.pcap", old)
+	p := r.mcctl("get", "--pcap", path, alice.ID)
+	// A limit on the size of files stands in for a full disk.
+	p.Path, p.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -f 1 && exec "$@"`, "sh"}, p.Args...)
+	p.Exits(1, "left as it was")
+	if text, err := os.ReadFile(path); string(text) != old {
+		t.Errorf("the file has %.40q, %v", text, err)
+	}
+	r.mcctl("get", "--pcap", path, alice.ID).Exits(0)
+	clitest.Private(t, path, alice.ID)
+}
+
 func TestACaptureThatStopsSaysSoAtOnce(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	path := filepath.Join(t.TempDir(), "capture")

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 )
 
 // CheckWritable finds out, before a long run, whether [Save] could open the file.
@@ -26,6 +27,30 @@ func CheckWritable(name string) error {
 		return err
 	}
 	return os.Remove(name)
+}
+
+// CheckRoom fails if name is an old file on a full disk. Call it before overwriting a
+// file that must be written in place, such as a capture that is followed live. It
+// lengthens the file for a moment, and leaves any other fault to whoever opens it next.
+func CheckRoom(name string) error {
+	const room = 64 << 10 // more than the unused part of a file's last block
+	old, err := os.Stat(name)
+	if err != nil || !old.Mode().IsRegular() || old.Size() == 0 {
+		return nil
+	}
+	f, err := os.OpenFile(name, os.O_WRONLY|os.O_APPEND, 0)
+	if err != nil {
+		return nil
+	}
+	_, err = f.Write(make([]byte, room))
+	if err := errors.Join(f.Close(), os.Truncate(name, old.Size())); err != nil {
+		return err
+	}
+	if err != nil {
+		_ = os.Chtimes(name, time.Time{}, old.ModTime()) // only its owner may
+		return leftAsItWas(name, err)
+	}
+	return nil
 }
 
 // Save writes a report. An older file of that name is replaced only once the new
@@ -57,8 +82,12 @@ func Save(name string, write func(io.Writer) error) error {
 		return nil
 	}
 	_ = os.Remove(temporary) // the first error is the one to report
+	return leftAsItWas(name, err)
+}
+
+func leftAsItWas(name string, err error) error {
 	if withPath, ok := errors.AsType[*fs.PathError](err); ok {
-		err = withPath.Err // the temporary name means nothing to the user
+		err = withPath.Err // a temporary name means nothing to the user
 	}
 	return fmt.Errorf("cannot write %s, which is left as it was: %w", name, err)
 }

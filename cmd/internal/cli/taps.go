@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/mctap"
 )
@@ -25,6 +26,9 @@ func OpenTaps(r *settings.Reader, trace bool, pcap settings.Path, stderr io.Writ
 	var reporter sync.WaitGroup
 	finishing := make(chan struct{})
 	if pcap != "" {
+		if err := cmdline.CheckRoom(string(pcap)); err != nil {
+			return nil, nil, err
+		}
 		capture, err := mctap.CreateCapture(string(pcap))
 		if err != nil {
 			return nil, nil, r.Errorf("pcap", "%w", err)
