@@ -36,11 +36,11 @@ func CheckRoom(name string) error {
 	const room = 64 << 10 // more than the unused part of a file's last block
 	old, err := os.Stat(name)
 	if err != nil || !old.Mode().IsRegular() || old.Size() == 0 {
-		return nil
+		return nil //nolint:nilerr // there is no old content to lose
 	}
 	f, err := os.OpenFile(name, os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {
-		return nil
+		return nil //nolint:nilerr // so it cannot be overwritten either
 	}
 	_, err = f.Write(make([]byte, room))
 	if err := errors.Join(f.Close(), os.Truncate(name, old.Size())); err != nil {
