@@ -45,6 +45,7 @@ var faults = []fault{
 	{"duplication", 14, messages, func(s *strike) { s.hold(userdbsim.Fault{Duplicate: true, Jitter: s.upTo(maxDelay)}) }},
 	{"reordering", 8, messages, func(s *strike) { s.hold(userdbsim.Fault{Reorder: true}) }},
 	{"lost notifications", 12, messages, (*strike).loseNotifications},
+	{"gap with one 3002", 3, messages, (*strike).gap},
 	{"lost requests or answers", 8, messages, (*strike).loseRequests},
 	{"refusals", 5, messages, (*strike).refuse},
 }
@@ -212,6 +213,16 @@ func (s *strike) loseNotifications() {
 		s.excuse(lost, s.lasts+overrun, s.world.revalidate, s.world.revalidate)
 	}
 	s.inject(userdbsim.Fault{Command: userdbsim.Notify, Answer: answer, Drop: true, Rate: 0.05 + 0.5*s.dice.Float64()})
+}
+
+// gap loses notifications, and then gives one 3002, as an agent does whose database was
+// away for a moment. That is no sign that the client must notice: it may be excused,
+// during a resync or after three others. The changes then show within Revalidate.
+func (s *strike) gap() {
+	s.lasts = time.Second
+	s.excuse(lost, s.lasts+overrun, s.world.revalidate, s.world.revalidate)
+	s.inject(userdbsim.Fault{Command: userdbsim.Notify, Drop: true})
+	s.inject(userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToDeliver, Times: 1})
 }
 
 func (s *strike) loseRequests() {

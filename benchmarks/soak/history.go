@@ -51,19 +51,28 @@ type excuse struct {
 }
 
 // history is what one database has had, and the judge of reads of its users.
-// It keeps each version until horizon after it was replaced.
+// It keeps each version until horizon after it was replaced, and all those of a bad
+// user, whose stale version may be as old as the run.
 type history struct {
 	horizon time.Duration
 	seed    maphash.Seed
 
 	mu       sync.Mutex
 	versions map[mc.User][]version
+	bad      map[mc.User]bool
 	excuses  []*excuse // by from
 	tally    tally
 }
 
 func newHistory(horizon time.Duration) *history {
-	return &history{horizon: horizon, seed: maphash.MakeSeed(), versions: map[mc.User][]version{}}
+	return &history{horizon: horizon, seed: maphash.MakeSeed(), versions: map[mc.User][]version{}, bad: map[mc.User]bool{}}
+}
+
+// markBad records that u's pulls will always fail.
+func (h *history) markBad(u mc.User) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.bad[u] = true
 }
 
 func (h *history) sum(p mc.Profile) uint64 { return maphash.Comparable(h.seed, p) }
@@ -74,7 +83,7 @@ func (h *history) changed(u mc.User, p mc.Profile, now instant) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	list := h.versions[u]
-	for len(list) > 1 && list[1].from < now-h.horizon {
+	for len(list) > 1 && list[1].from < now-h.horizon && !h.bad[u] {
 		list = list[1:]
 	}
 	h.versions[u] = append(list, v)

@@ -1,7 +1,8 @@
 // Soak runs a client against six simulated databases on loopback sockets, with
 // constant changes and a random fault every few seconds. It checks every read
-// against the databases' own history, and then that the cache converges and that
-// heap, goroutines and descriptors have levelled off.
+// against the databases' own history, and then that the cache converges, that users
+// who always fail cost the others nothing, and that heap, goroutines and descriptors
+// have levelled off.
 //
 //	go run ./benchmarks/soak
 //	go run -race ./benchmarks/soak -duration 3m -users 6000 -revalidate 30s -fault-every 1.5s

@@ -89,6 +89,10 @@ func (w *world) run(ctx context.Context, out io.Writer) (v verdict) {
 	wrong, example := w.converge(ctx)
 	v.add(wrong == 0, "convergence: %d of %d cached users stale, wrong or unsubscribed %v after the last fault%s",
 		wrong, w.client.Stats().Cache.Users, (w.now() - quiet).Round(time.Second), example)
+	w.violations, w.examples = 0, nil
+	if w.judgeBound(ctx, &v); w.violations > 0 {
+		v.add(false, "the promise after the cut: %d violations; the first was %s", w.violations, w.examples[0])
+	}
 	for i, r := range resources {
 		if middle, last, ok := r.levelled(series[i]); last >= 0 {
 			v.add(ok, "%s: median %.0f in the middle third, %.0f in the last; peak %.0f", r.name, middle, last, slices.Max(series[i]))
@@ -104,6 +108,7 @@ func (w *world) stress(ctx context.Context, out io.Writer) [][]float64 {
 	defer wg.Wait()
 	defer cancel()
 	w.startTraffic(ctx, &wg)
+	w.useBadUsers(ctx, &wg)
 	wg.Go(func() { w.injectFaults(ctx, &wg) })
 
 	fmt.Fprintf(out, "\n%7s %11s %9s %9s %8s %8s %7s %10s", "time", "trusted", "stale", "changes", "cached", "in doubt", "faults", "violations")
@@ -122,7 +127,7 @@ func (w *world) stress(ctx context.Context, out io.Writer) [][]float64 {
 		}
 		w.mu.Unlock()
 		fmt.Fprintf(out, "%7v %11d %9d %9d %8d %8d %7d %10d", (w.now() - start).Round(time.Second),
-			t.trusted(), t.stale, w.changes.Load()-int64(len(w.users)), stats.Users, stats.InDoubt, struck, violations)
+			t.trusted(), t.stale, w.changes.Load()-int64(len(w.users)+len(w.bad)), stats.Users, stats.InDoubt, struck, violations)
 		for i, r := range resources {
 			series[i] = append(series[i], r.measure())
 			fmt.Fprintf(out, " %11.0f", series[i][n-1])
@@ -152,25 +157,33 @@ func (w *world) describe(out io.Writer) {
 		s.Pulls, s.Notifications.Applied, s.Notifications.Unsure, s.Notifications.Refused, s.StepsBack, s.Evictions, w.watched.Load(), w.failedCalls.Load())
 }
 
-// converge waits, without making a call that could help, until each cached user is
+// converge waits, without making a call that could help, until each sound cached user is
 // trusted, current and subscribed. It returns how many are not in the end.
 func (w *world) converge(ctx context.Context) (wrong int, example string) {
 	// An overload report can outlive its fault by its validity.
 	const reportValidity = 30 * time.Second
 	for deadline := w.now() + w.revalidate + reportValidity; ; {
-		wrong, example = 0, ""
-		for view := range w.client.All() {
-			u := view.User()
-			db := w.siteOf(u)
-			current, subscribed := slices.Equal(slices.Collect(view.Profiles()), db.Profiles(u)), len(db.Subscribers(u)) == 1
-			if view.Stale() || !current || !subscribed {
-				if wrong++; example == "" {
-					example = fmt.Sprintf(", such as %v (current: %v, subscribed: %v)", view, current, subscribed)
-				}
-			}
-		}
+		wrong, example = w.unconverged()
 		if wrong == 0 || w.now() > deadline || !sleep(ctx, w.revalidate/20) {
 			return wrong, example
 		}
 	}
+}
+
+// unconverged counts the sound cached users who are stale, wrong or not subscribed.
+func (w *world) unconverged() (wrong int, example string) {
+	for view := range w.client.All() {
+		u := view.User()
+		if _, bad := w.bad[u]; bad {
+			continue
+		}
+		db := w.siteOf(u)
+		current, subscribed := slices.Equal(slices.Collect(view.Profiles()), db.Profiles(u)), len(db.Subscribers(u)) == 1
+		if view.Stale() || !current || !subscribed {
+			if wrong++; example == "" {
+				example = fmt.Sprintf(", such as %v (current: %v, subscribed: %v)", view, current, subscribed)
+			}
+		}
+	}
+	return wrong, example
 }

@@ -5,10 +5,12 @@ import (
 	"context"
 	"io"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -22,7 +24,9 @@ func inBubble(t *testing.T, o options, harm func(*world)) (report string) {
 		if err := w.start(t.Context(), userdbsim.NewNetwork()); err != nil {
 			t.Fatal(err)
 		}
-		go harm(w)
+		var harming sync.WaitGroup
+		defer harming.Wait()
+		harming.Go(func() { harm(w) })
 		var out bytes.Buffer
 		w.run(t.Context(), &out).print(&out)
 		report = out.String()
@@ -40,13 +44,43 @@ func wantLines(t *testing.T, report string, lines ...string) {
 }
 
 func TestClientKeepsItsPromiseThroughTheFaults(t *testing.T) {
-	wantLines(t, inBubble(t, small, func(*world) {}), "PASS  the promise", "PASS  trusted reads", "PASS  convergence")
+	wantLines(t, inBubble(t, small, func(*world) {}), "PASS  the promise", "PASS  trusted reads", "PASS  convergence",
+		"PASS  beside 54 bad users", "PASS  background pulls of a sound", "PASS  background pulls of a bad", "PASS  pulls of the probe user")
+}
+
+func TestBadUsersStaleVersionMayBeAsOldAsTheRun(t *testing.T) {
+	h, u := newHistory(time.Minute), mc.User{Service: mc.MCPTT, ID: "sip:bad@example.org"}
+	h.markBad(u)
+	for n := range uint32(10) {
+		h.changed(u, mc.Profile{Sequence: n}, instant(n)*time.Minute)
+	}
+	if err := h.judge(read{user: u, stale: true, start: time.Hour}); err != nil {
+		t.Error(err)
+	}
+	if h.judge(read{user: u, start: time.Hour}) == nil {
+		t.Error("the same version passed as a trusted one")
+	}
+}
+
+func TestPullsThatNeverEndFailTheRun(t *testing.T) {
+	o := small
+	o.duration, o.faultEvery = 10*sec, time.Hour
+	report := inBubble(t, o, func(w *world) {
+		bad := mc.User{Service: mc.MCPTT, ID: "sip:bad-held0@site0.example.org"}
+		for range 60 {
+			time.Sleep(sec / 2)
+			_, _ = w.client.Refresh(context.Background(), w.users[0])
+			_, _ = w.client.Refresh(context.Background(), bad)
+		}
+	})
+	wantLines(t, report, "FAIL  background pulls of a sound user", "FAIL  background pulls of a bad user")
 }
 
 func TestChangesThatNoFaultExplainsFailTheRun(t *testing.T) {
 	o := small
 	o.duration, o.faultEvery = 10*sec, time.Hour
 	report := inBubble(t, o, func(w *world) {
+		time.Sleep(3 * sec) // for the resync that the first 3002 starts
 		for _, u := range w.users {
 			if _, err := w.siteOf(u).PutSilently(u, dataID, w.document()); err != nil {
 				t.Error(err)
@@ -64,7 +98,7 @@ func TestCacheThatStaysInDoubtFailsTheRun(t *testing.T) {
 			s.Down()
 		}
 	})
-	wantLines(t, report, "PASS  the promise", "FAIL  trusted reads", "FAIL  convergence")
+	wantLines(t, report, "PASS  the promise", "FAIL  trusted reads", "FAIL  convergence", "FAIL  beside 54 bad users")
 }
 
 func TestSteadyGrowthIsALeakButWarmingUpAndSpikesAreNot(t *testing.T) {

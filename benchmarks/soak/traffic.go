@@ -28,12 +28,7 @@ func (w *world) startTraffic(ctx context.Context, wg *sync.WaitGroup) {
 		})
 	}
 
-	repeat(max(len(w.users)/300, 100), func(dice *rand.Rand) {
-		u := w.pick(dice)
-		if _, err := w.siteOf(u).Put(u, dataID, w.document()); err != nil {
-			w.failed("Put", u, err)
-		}
-	})
+	repeat(max(len(w.users)/300, 100), func(dice *rand.Rand) { w.change(w.pick(dice)) })
 	for range callers {
 		holds := make([]*mcclient.Hold, len(w.users)/20/callers+1)
 		repeat(len(w.users)/15/callers, func(dice *rand.Rand) { w.call(ctx, dice, holds) })
@@ -64,6 +59,12 @@ func (w *world) pick(dice *rand.Rand) mc.User {
 		return w.users[dice.IntN(max(len(w.users)/100, 3*databases))]
 	}
 	return w.users[dice.IntN(len(w.users))]
+}
+
+func (w *world) change(u mc.User) {
+	if _, err := w.siteOf(u).Put(u, dataID, w.document()); err != nil {
+		w.failed("Put", u, err)
+	}
 }
 
 func (w *world) peek(u mc.User) {

@@ -35,8 +35,10 @@ type world struct {
 	options
 	began    time.Time
 	users    []mc.User // user n is in site n % databases
+	bad      map[mc.User]use
 	sites    []*site
 	client   *mcclient.Client
+	pulls    pullCounter
 	template string
 	// acknowledged brings users whose notification has just been answered.
 	acknowledged chan mc.User
@@ -70,7 +72,7 @@ func (w *world) start(ctx context.Context, network *userdbsim.Network) error {
 		RealmFor: realmOf, Hosts: map[string]string{},
 		Link:           mcclient.LinkConfig{Watchdog: watchdog, MaxBackoff: 2 * time.Second},
 		RequestTimeout: requestTimeout, Settle: settle, Revalidate: w.revalidate,
-		ResyncRate: w.resyncRate(),
+		ResyncRate: w.resyncRate(), Tap: &w.pulls,
 		// Not quite all the users fit, so some are always being evicted.
 		MaxBytes: int64(w.options.users) * int64(w.profileBytes+256),
 	}
@@ -113,7 +115,7 @@ func (w *world) start(ctx context.Context, network *userdbsim.Network) error {
 			return fmt.Errorf("load the users: %w", p.Err)
 		}
 	}
-	return nil
+	return w.addBadUsers(ctx)
 }
 
 // resyncRate is about three times what revalidation alone needs.
