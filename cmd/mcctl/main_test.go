@@ -174,6 +174,7 @@ func TestFlagsOutrankVariablesWhichOutrankTheFile(t *testing.T) {
 func TestSettingsShowsTheDefaultsInForce(t *testing.T) {
 	t.Parallel()
 	clitest.Command(t, "settings").Exits(0, "= 2s (default)", "= 1m0s (default)", "= 1 GiB (default)", "= no limit (default)", "= false (default)")
+	clitest.Command(t, "settings", "--origin-realm", "example.net").Exits(0, "= no cap (default)", "= sip:mcxprofile-probe@example.net (default)")
 	clitest.Command(t, "settings", "--json", "--snapshot-file", "a").Exits(0, `"request_timeout": "2s"`, `"revalidate": "1h0m0s"`)
 }
 

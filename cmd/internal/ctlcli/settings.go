@@ -30,6 +30,7 @@ func (cfg *config) setClientDefaults() {
 	setDefault(&cfg.MaxStale, 24*time.Hour)
 	setDefault(&cfg.Settle, 30*time.Second)
 	setDefault(&cfg.UnknownTTL, 5*time.Second)
+	setDefault(&cfg.ProbeID, "sip:mcxprofile-probe@"+cfg.OriginRealm)
 	setDefault(&cfg.SnapshotInterval, 5*time.Minute)
 	setDefault(&cfg.Priorities.Emergency, mc.DRMP(0))
 	setDefault(&cfg.Priorities.Background, mc.DRMP(mc.PriorityLevels-1))
@@ -42,7 +43,7 @@ func setDefault[T comparable](field *T, value T) { *field = cmp.Or(*field, value
 var whenUnset = map[string]string{
 	"priority": "unmarked", "priorities.ordinary": "unmarked, which counts as 10",
 	"destination-host": "none, so requests are routed by realm", "tls.ca": "the system's", "tls.server-name": "the peer's host",
-	"accept-from": "any address", "link.local-addrs": "the system's choice", "link.dscp": "0", "link.max-in-flight": "the client's own limit",
+	"accept-from": "any address", "link.local-addrs": "the system's choice", "link.dscp": "0", "link.max-in-flight": "no cap",
 	"link.sctp.rto-initial": "the system's", "link.sctp.rto-min": "the system's", "link.sctp.rto-max": "the system's",
 	"link.sctp.heartbeat": "the system's", "link.sctp.path-max-retransmits": "the system's", "link.sctp.streams": "the system's",
 	"serve.unsubscribe-for": "none, so the subscriptions stay", "serve.resource-priorities": "the default table",
