@@ -13,7 +13,7 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations:
-          summary: No link is open, the database denies this server, or held users exceed the budget.
+          summary: No link is open, no database of a destination serves, the database denies this server, or held users exceed the budget.
       - alert: MCProfilesInDoubt
         expr: mcclient_users_in_doubt > 0.01 * mcclient_users
         for: 20m
@@ -26,6 +26,26 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: "The link to {{ $labels.peer }} is not open."
+      - alert: MCDatabaseNotServing
+        # The sum keeps the alert going when one bad state follows another.
+        expr: sum without (state) (mcclient_database_state{state=~"up|uncached"}) == 0
+        for: 2m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.database }} is down, refusing, shut or unsettled. Status and the log say why."
+      - alert: MCDatabaseUncached
+        expr: mcclient_database_state{state="uncached"} == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.database }} confirms no subscription, so its users cannot be served in an outage."
+      - alert: MCUsersFailing
+        # A single failure is remembered for 10 minutes, so wait for longer than that.
+        expr: mcclient_database_users_failing > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Pulls of some users keep failing at {{ $labels.database }}, which serves the others. The log names them."
       - alert: MCDatabaseSlow
         expr: histogram_quantile(0.99, rate(mcclient_answer_seconds_bucket[5m])) > 0.1
         for: 10m

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcxprofile/mcxprofile/cache"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -99,6 +100,21 @@ func perLink[N int | uint64](name, help string, value func(mcclient.LinkStatus) 
 	}}
 }
 
+func perDatabase[N int | float64](name, help string, value func(mcclient.DatabaseStatus) N) metric {
+	return metric{name: name, help: help, labels: []string{"database"}, read: func(s *scrape, emit emit) {
+		for _, d := range s.Databases {
+			emit(float64(value(d)), databaseLabel(d))
+		}
+	}}
+}
+
+// databaseLabel is the database's host, in one spelling. A peer chooses that name, and
+// a label that is not UTF-8 would fail the whole scrape.
+func databaseLabel(d mcclient.DatabaseStatus) string {
+	quoted := strconv.QuoteToASCII(string(identity.KeyOf(d.Host)))
+	return quoted[1 : len(quoted)-1]
+}
+
 // moment is a Unix time. It has no sample while there is no such time.
 func moment(name, help string, value func(*scrape) time.Time) metric {
 	return metric{name: name, help: help, read: func(s *scrape, emit emit) {
@@ -154,6 +170,13 @@ func metrics() []metric {
 		perLink("link_queued", "Requests waiting to be written.", func(l mcclient.LinkStatus) int { return l.Queued }),
 		perLink("link_in_flight", "Requests waiting for an answer.", func(l mcclient.LinkStatus) int { return l.InFlight }),
 		perLink("link_window", "The present cap on requests in flight.", func(l mcclient.LinkStatus) int { return l.Window }),
+
+		{name: "database_state", help: "1 for the state that a database is in.", labels: []string{"database", "state"}, read: databaseStates},
+		perDatabase("database_users", "Cached users bound to a database.", func(d mcclient.DatabaseStatus) int { return d.Users }),
+		perDatabase("database_users_in_doubt", "A database's users whose version may be stale.", func(d mcclient.DatabaseStatus) int { return d.InDoubt }),
+		perDatabase("database_users_failing", "Users whose last pull failed while their database served others.", func(d mcclient.DatabaseStatus) int { return d.Failing }),
+		perDatabase("database_limit", "The present limit on ordinary requests in flight.", func(d mcclient.DatabaseStatus) int { return d.Limit }),
+		perDatabase("database_round_trip_seconds", "The smoothed round trip.", func(d mcclient.DatabaseStatus) float64 { return d.RoundTrip.Seconds() }),
 
 		one("snapshot_failing", "1 if the snapshot file cannot be read or saved.", func(s *scrape) int { return flag(s.Snapshot.Err != nil) }),
 		moment("snapshot_saved_timestamp_seconds", "When the snapshot file was last saved.", func(s *scrape) time.Time { return s.Snapshot.Saved }),
@@ -232,6 +255,17 @@ func linkStates(s *scrape, emit emit) {
 			mcclient.LinkOpen, mcclient.LinkSuspect, mcclient.LinkClosed,
 		} {
 			emit(float64(flag(l.State == state)), l.URI, string(state))
+		}
+	}
+}
+
+func databaseStates(s *scrape, emit emit) {
+	for _, d := range s.Databases {
+		for _, state := range []mcclient.DatabaseState{
+			mcclient.DatabaseUp, mcclient.DatabaseUncached, mcclient.DatabaseUnsettled,
+			mcclient.DatabaseShut, mcclient.DatabaseRefusing, mcclient.DatabaseDown,
+		} {
+			emit(float64(flag(d.State == state)), databaseLabel(d), string(state))
 		}
 	}
 }

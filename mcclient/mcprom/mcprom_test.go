@@ -24,6 +24,8 @@ import (
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
+const database = `database="db1.example.org"`
+
 func user(name string) mc.User { return mc.User{Service: mc.MCPTT, ID: "sip:" + name + "@example.org"} }
 
 func scrape(registry *prometheus.Registry) string {
@@ -88,6 +90,9 @@ func TestMetricsTellWhatHappenedAndNameNoUser(t *testing.T) {
 		`link_state{` + peer + `,state="open"} 0`,
 		`link_opens_total{` + peer + `} 1`,
 		`users_in_doubt_by_reason{reason="link_trouble"} 1`, `users_in_doubt_by_reason{reason="warm_start"} 0`,
+		`database_state{` + database + `,state="down"} 1`, `database_state{` + database + `,state="up"} 0`,
+		`database_users{` + database + `} 1`, `database_users_in_doubt{` + database + `} 1`, `database_users_failing{` + database + `} 0`,
+		`database_limit{` + database + `} 256`, `database_round_trip_seconds{` + database + `} 0.003`,
 	} {
 		if !strings.Contains(text, "\nmcclient_"+want+"\n") {
 			t.Errorf("mcclient_%s is missing", want)
@@ -130,6 +135,7 @@ func longDay(t *testing.T) (text string) {
 		expiry := float64(client.Status().CertificateExpires.Unix())
 		for _, want := range []string{
 			`removals_total 1`, `oldest_doubt_seconds 300`, `users_in_doubt_by_reason{reason="reading_denied"} 1`,
+			`database_state{` + database + `,state="up"} 1`, `database_users_failing{` + database + `} 1`,
 			fmt.Sprint("snapshot_saved_timestamp_seconds ", float64(time.Now().Unix())),
 			fmt.Sprint("certificate_expiry_timestamp_seconds ", expiry),
 			fmt.Sprintf("peer_certificate_expiry_timestamp_seconds{peer=%q} %v", client.Status().Links[0].URI, expiry),
@@ -145,6 +151,29 @@ func longDay(t *testing.T) (text string) {
 func TestMetricsOfLastingTrouble(t *testing.T) {
 	if text := longDay(t); t.Failed() {
 		t.Log(text)
+	}
+}
+
+func TestDatabasesOddNameDoesNotSpoilTheScrape(t *testing.T) {
+	for _, name := range []string{"DB1.Example.org.", "db\xff.example.org", "db\n\"1.example.org"} {
+		synctest.Test(t, func(t *testing.T) {
+			network := userdbsim.NewNetwork()
+			db := userdbsim.StartTest(t, userdbsim.Config{Network: network, Habits: userdbsim.Habits{AnswerHost: name}})
+			client, err := mcclient.New(mcclient.Config{
+				OriginHost: "ptt1.example.org", OriginRealm: "example.org", DestinationRealm: "example.org",
+				Peers: []string{db.URI()}, Dial: network.Dial,
+			})
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer client.Close()
+			_, _ = client.Get(t.Context(), user("alice"))
+			registry := prometheus.NewPedanticRegistry()
+			registry.MustRegister(mcprom.NewCollector(client))
+			if _, err := registry.Gather(); err != nil || strings.Contains(scrape(registry), "DB1") {
+				t.Errorf("%q: %v\n%s", name, err, scrape(registry))
+			}
+		})
 	}
 }
 

@@ -36,3 +36,23 @@ tests:
       - expr: 'count(count by (alertname) (ALERTS{alertstate="firing"}))'
         eval_time: 30m
         exp_samples: [{labels: "{}", value: 9}]
+  - name: a database's lasting trouble raises its own alert, and passing trouble none
+    interval: 1m
+    input_series:
+      - {series: 'mcclient_database_state{database="flapping",state="up"}', values: 0x20}
+      - {series: 'mcclient_database_state{database="flapping",state="uncached"}', values: 0x20}
+      - {series: 'mcclient_database_state{database="flapping",state="down"}', values: 1x18 0 1}
+      - {series: 'mcclient_database_state{database="flapping",state="refusing"}', values: 0x18 1 0}
+      - {series: 'mcclient_database_state{database="uncached",state="up"}', values: 0x20}
+      - {series: 'mcclient_database_state{database="uncached",state="uncached"}', values: 1x20}
+      - {series: 'mcclient_database_state{database="blip",state="up"}', values: 1x19 0}
+      - {series: 'mcclient_database_state{database="blip",state="uncached"}', values: 0x20}
+      - {series: 'mcclient_database_users_failing{database="blip"}', values: 0x9 1x10}
+      - {series: 'mcclient_database_users_failing{database="damaged"}', values: 3x20}
+    promql_expr_test:
+      - expr: 'count by (alertname, database) (ALERTS{alertstate="firing"})'
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="MCDatabaseNotServing",database="flapping"}', value: 1}
+          - {labels: '{alertname="MCDatabaseUncached",database="uncached"}', value: 1}
+          - {labels: '{alertname="MCUsersFailing",database="damaged"}', value: 1}
