@@ -266,6 +266,9 @@ paths:
       operationId: health
       summary: Whether profiles can be kept current
       description: It is 503, with the cause, if they cannot. The server still gives what it has, marked stale.
+      parameters:
+        - {name: service, in: query, description: Only this service's databases., schema: {$ref: "#/components/schemas/ServiceName"}}
+        - {name: realm, in: query, description: "Only this realm's databases, such as a partner's.", schema: {type: string}}
       responses: &probe
         "200":
           description: All is well.

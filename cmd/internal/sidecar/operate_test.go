@@ -140,6 +140,22 @@ func TestNotReadyUntilAPullIsAnsweredAndThenThroughAnOutage(t *testing.T) {
 	})
 }
 
+func TestHealthIsToldForOneServiceOrRealm(t *testing.T) {
+	run(t, func(r *rig) {
+		r.want("GET "+alicePath, 200)
+		r.want("GET /v1/status", 200, `"Databases":[{`)
+		for _, id := range []string{aliceID, bobID, carolID, "sip:dan@example.org"} {
+			r.inject(userdbsim.Fault{User: mc.User{Service: mc.MCVideo, ID: id}, Result: mc.ResultUserDataCannotBeRead})
+			r.want("GET /v1/users/mcvideo/"+id, 502)
+		}
+		r.want("GET /v1/health?service=mcvideo", 503, "permissions list")
+		r.want("GET /v1/health?service=mcptt", 200)
+		r.want("GET /v1/health?realm=example.net", 200)
+		r.want("GET /v1/health", 503)
+		r.want("GET /v1/health?service=mcptt&realm=example.net", 400)
+	})
+}
+
 func TestAnOperatorLearnsWhyAUserIsStale(t *testing.T) {
 	run(t, func(r *rig) {
 		r.want("GET "+alicePath+"/explain", 200, `"state":"absent"`)

@@ -57,7 +57,7 @@ var routes = []route{
 
 	{"troubled", "GET /v1/troubled", []string{"limit"}, (*API).troubled},
 	{"status", "GET /v1/status", nil, (*API).status},
-	{"health", "GET /v1/health", nil, (*API).health},
+	{"health", "GET /v1/health", []string{"service", "realm"}, (*API).health},
 	{"acceptRemovals", "POST /v1/removals/accept", nil, (*API).acceptRemovals},
 	{"writeSnapshot", "GET " + SnapshotPath, nil, (*API).writeSnapshot},
 	{"readSnapshot", "POST " + SnapshotPath, nil, (*API).readSnapshot},

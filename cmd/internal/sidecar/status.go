@@ -1,6 +1,7 @@
 package sidecar
 
 import (
+	"errors"
 	"net/http"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/httpguard"
@@ -41,15 +42,22 @@ func (a *API) status(w http.ResponseWriter, _ *request) error {
 }
 
 // health has one status and code for every cause, since there may be several at once.
-func (a *API) health(w http.ResponseWriter, _ *request) error {
-	if err := a.client.Health(); err != nil {
-		return unhealthy(err)
+func (a *API) health(w http.ResponseWriter, r *request) error {
+	var err error
+	switch {
+	case r.user.Service.Valid() && r.realm != "":
+		return badParameter("realm", errors.New("ask about a service or a realm, not both"))
+	case r.user.Service.Valid():
+		err = a.client.ServiceHealth(r.user.Service)
+	case r.realm != "":
+		err = a.client.RealmHealth(r.realm)
+	default:
+		err = a.client.Health()
+	}
+	if err != nil {
+		return httpguard.Codef(http.StatusServiceUnavailable, "unhealthy", "%w", err)
 	}
 	return reply(w, http.StatusOK, fine{true})
-}
-
-func unhealthy(err error) error {
-	return httpguard.Codef(http.StatusServiceUnavailable, "unhealthy", "%w", err)
 }
 
 func (a *API) acceptRemovals(w http.ResponseWriter, _ *request) error {
