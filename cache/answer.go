@@ -110,7 +110,7 @@ func (ev event) apply(p *Pull, a *answer) {
 // rebind decides where the user's next request goes.
 func (ev event) rebind(p *Pull, a *answer) {
 	e := p.entry
-	if a.UnknownAtBinding && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
+	if a.UnknownAtBinding && !p.HasDataID && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
 		e.heard = nil // what the notifier had, it has no more
 	}
 	switch {

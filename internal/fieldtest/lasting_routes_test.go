@@ -158,3 +158,19 @@ func TestCallsDoNotMakeTheClientHammerAPeerThatTurnsItAway(t *testing.T) {
 		w.must(c.Health())
 	})
 }
+
+func TestProbesEndWhenARealmThatNeverAnsweredIsBack(t *testing.T) {
+	play(t, func(w world) {
+		users := crowd("user", 5)
+		db := w.database("db1", users...)
+		c := w.client(db)
+		repair := w.inject(db, userdbsim.Fault{Result: mc.ResultUnableToDeliver})
+		w.offer(c.Get, users, 1)()
+		repair()
+		time.Sleep(time.Minute)
+		w.must(c.Health())
+		pulls := pullsFromNow(db)
+		time.Sleep(time.Minute)
+		want(w, "further pulls", pulls(), 0)
+	})
+}

@@ -225,3 +225,33 @@ func TestUserWhoseTTLPassedInAnOutageIsStillServed(t *testing.T) {
 		})
 	}
 }
+
+func TestRevocationIsRememberedThoughItsNotifierLacksAnotherProfile(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.put(primary, alice, revoked)
+		if _, err := w.client.FetchProfile(w.Context(), alice, 2); err == nil {
+			w.Fatal("a profile that nobody has was fetched")
+		}
+		primary.Down()
+		w.askAgain(alice)
+		w.wantRevokedOrStale(alice, 10*time.Minute)
+	})
+}
+
+func TestNotifierIsAskedOnceItsLinkHasReopened(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.failOver(primary, replica)
+		w.put(replica, alice, revoked) // the primary never learns of it
+		replica.Down()
+		time.Sleep(5 * time.Second)
+		w.must(replica.Up())
+		time.Sleep(2 * time.Minute)
+		w.wantTrusted(revoked, alice)
+	})
+}

@@ -35,7 +35,7 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 	if asked.IsRealm() || !asked.Name().Is(origin) {
 		db = d.Health.Of(origin)
 	}
-	if r.outcome.Database = db; r.Kind != route.Probe {
+	if r.outcome.Database = db; !r.aimedProbe() {
 		r.join(db, ans.OriginRealm)
 	}
 	if r.refusedBy(ans, outcome) {
@@ -54,6 +54,12 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 		d.logChange(realm)
 	}
 	return health.Answered
+}
+
+// aimedProbe reports whether r is a probe of one host or one link, whose answer does
+// not show who serves a realm.
+func (r *Request) aimedProbe() bool {
+	return r.Kind == route.Probe && (r.Via != "" || r.Binding.Host != "")
 }
 
 // join notes that db serves the destination that r began with.

@@ -72,6 +72,7 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 	if r.Kind == route.Probe { // it must not wait behind the requests that it is to explain
 		return r.transmit(time.Now())
 	}
+	r.link.MarkUsed()
 	if r.gate.link.Load() != r.link {
 		r.gate.link.Store(r.link)
 	}

@@ -121,18 +121,18 @@ func (l *Link) Use() *peer.Conn {
 			}
 		})
 	}
-	l.markUsed()
 	return c
 }
 
 // Wake says that a request is waiting for the link, and reports whether that will be dialled for it.
 func (l *Link) Wake(emergency bool) bool {
-	l.markUsed()
+	l.MarkUsed()
 	p := l.peer.Load()
 	return p == nil || p.Wake(emergency)
 }
 
-func (l *Link) markUsed() {
+// MarkUsed keeps a link that a redirect opened from being closed as idle.
+func (l *Link) MarkUsed() {
 	if !l.used.Load() {
 		l.used.Store(true)
 	}
@@ -177,10 +177,11 @@ func (l *Link) Answers() uint64 { return l.answers.Load() }
 func (l *Link) HasAnswered() bool { return l.openedAt.Load() == nil }
 
 // TimedOut takes in a request that got no answer, and was sent when the link had
-// brought so many. It reports whether that makes the link unproven.
+// brought so many. It reports whether that makes the link unproven. A redirect's link
+// leads to one database, whose own record takes the blame.
 func (l *Link) TimedOut(answersBefore uint64) bool {
 	l.counters.timeouts.Add(1)
-	if l.Answers() != answersBefore || l.facts.Load().Unproven {
+	if facts := l.facts.Load(); l.Answers() != answersBefore || facts.Unproven || facts.Role == route.ForRedirect {
 		return false
 	}
 	l.update(func(facts *route.Link) { facts.Unproven = true })

@@ -101,7 +101,7 @@ func (n *Network) OpenLinks() (open int) {
 // With no other link open, there are none.
 func (n *Network) Unproven() (links []Link) {
 	for _, l := range n.Links {
-		if l.Unproven && l.State == Open && l.Role == Configured && n.OpenLinks() > 1 {
+		if l.Unproven && l.State == Open && n.OpenLinks() > 1 {
 			links = append(links, l)
 		}
 	}
