@@ -256,3 +256,53 @@ func TestCacheConvergesAfterTheRelayIsKilledUnderLoad(t *testing.T) {
 	}
 	eventually(t, r.converged)
 }
+
+// freeDiameter resets the link on which a message of more than 65,535 bytes comes. So
+// each pull of this user cuts the database off, and loses the others' notifications.
+func TestProfileTooLargeForTheRelayCostsOnlyItsUser(t *testing.T) {
+	if !isolate(t) {
+		return
+	}
+	r := newRelayed(t, "aaa", 100)
+	large := r.users[0]
+	r.users = r.users[1:]
+	_, err := r.c.Hold(t.Context(), large)
+	check(t, err)
+	_, err = r.db.PutSilently(large, 1, profilegen.Profile(large, profilegen.Options{Bytes: 70_000}))
+	check(t, err)
+	began := time.Now()
+	if view, err := r.c.Refresh(t.Context(), large); err == nil {
+		t.Fatalf("the relay has carried %v", view)
+	}
+
+	// The client tries the user a few more times, and then lets them rest.
+	for calmSince, doubts := began, 0; time.Since(calmSince) < 30*time.Second; time.Sleep(100 * time.Millisecond) {
+		if err := r.converged(); err != nil {
+			if time.Since(began) > 90*time.Second {
+				t.Fatalf("after 90s: %v", err)
+			}
+			if time.Since(calmSince) > time.Second || doubts == 0 {
+				doubts++
+				t.Logf("the others were in doubt after %v", time.Since(began).Round(time.Second))
+			}
+			calmSince = time.Now()
+		}
+	}
+	for _, u := range r.users {
+		putVersion(t, r.db, u, 2)
+	}
+	eventually(t, r.converged)
+	if view, ok := r.c.Peek(large); !ok || !view.Stale() {
+		t.Errorf("the client has %v; want the old version, stale", view)
+	}
+	check(t, r.c.Health())
+	pulls := 0
+	for _, request := range r.db.Requests() {
+		if request.User == large && request.Time.After(began) {
+			pulls++
+		}
+	}
+	if t.Logf("%d pulls of the large profile in %v", pulls, time.Since(began).Round(time.Second)); pulls > 8 {
+		t.Error("want at most 8")
+	}
+}
