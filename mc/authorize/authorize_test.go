@@ -193,7 +193,7 @@ func TestRequestsThatNeedOnePermission(t *testing.T) {
 		up.AllowCancelImminentPeril:        {403},
 		up.AllowRequestPrivateCallCallBack: {403, 151}, up.AllowCancelPrivateCallCallBack: {403, 152},
 		up.AllowRequestRemoteInitPrivateCall: {403, 158}, up.AllowCallTransfer: {403, 170}, up.AllowCallForwarding: {403, 173},
-		up.AllowCallTransferToAnyUser: {403}, up.AllowRequestRemoteInitiatedAmbientListening: {403},
+		up.AllowCallTransferToAnyUser: {403, 170}, up.AllowRequestRemoteInitiatedAmbientListening: {403},
 		up.AllowRequestLocallyInitiatedAmbientListening: {403}, up.AllowRequestRemoteInitGroupCall: {403}, up.AllowRegroup: {403},
 		up.AllowFunctionalAliasBindingWithGroup: {403}, up.AllowAdhocGroupCall: {403}, up.AllowAdhocGroupCallParticipation: {403},
 		up.AllowToModifyAdhocGroupCallParticipantsInfo: {403},
@@ -209,6 +209,25 @@ func TestRequestsThatNeedOnePermission(t *testing.T) {
 			{"denied", set("false", p), action(p), lacking(p, 403, 0)},
 		})
 	}
+}
+
+func TestTransferGoesOnlyToAListedTarget(t *testing.T) {
+	to := func(target string) question {
+		return func(d *up.Document) verdict { return authorize.Transfer(d, target) }
+	}
+	may, anyone := grant(up.AllowCallTransfer), grant(up.AllowCallTransferToAnyUser)
+	lists := in("OnNetwork/anyExt",
+		in("AllowedMCPTTIdsForCallTransfer/entry/uri-entry", jon), in("AllowedFunctionalAliasesForCallTransfer/entry/uri-entry", desk))
+	unlisted := lacking(up.AllowCallTransferToAnyUser, 403, 170)
+	dialects[0].check(t, "", []row{
+		{"no permission", lists + anyone, to(jon), lacking(up.AllowCallTransfer, 403, 170)},
+		{"listed user", may + lists, to("Jon <" + jon + ">"), allowed},
+		{"listed alias", may + lists, to(desk), allowed},
+		{"not listed", may + lists, to(other), unlisted},
+		{"no list", may, to(jon), unlisted},
+		{"any user", may + lists + anyone, to(other), allowed},
+		{"no URI", may + anyone, to("jon"), refused(authorize.BadAddress, 403, 0)},
+	})
 }
 
 func TestFunctionalAliasLists(t *testing.T) {

@@ -81,7 +81,7 @@ func permissionWarning(p userprofile.Permission) uint16 {
 		return 156
 	case userprofile.AllowRequestRemoteInitPrivateCall:
 		return 158
-	case userprofile.AllowCallTransfer:
+	case userprofile.AllowCallTransfer, userprofile.AllowCallTransferToAnyUser:
 		return 170
 	case userprofile.AllowCallForwarding:
 		return 173

@@ -74,8 +74,21 @@ func Service(doc *userprofile.Document, authorizations int) Verdict {
 	return busy(TooManyAuthorizations, warningMCPTTAuthorizations).verdict()
 }
 
+// Transfer decides a request to transfer a private call to a user or a functional alias.
+func Transfer(doc *userprofile.Document, target string) Verdict {
+	if v := Action(doc, userprofile.AllowCallTransfer); !v.Allowed {
+		return v
+	}
+	return forAddress(target, func(id string) objection {
+		if !doc.MayTransferTo(id) {
+			return lacks(userprofile.AllowCallTransferToAnyUser)
+		}
+		return none()
+	}).verdict()
+}
+
 // Action decides a request that needs only one permission, such as cancelling an
-// emergency, a call-back, a transfer or ambient listening.
+// emergency, a call-back, forwarding or ambient listening. For a transfer, use [Transfer].
 //
 // A refused [userprofile.AllowCancelEmergencyAlert] has status 200 and warning 149:
 // the request succeeds, but the alert stays.

@@ -71,6 +71,15 @@ func (d *Document) MayBeCalledBy(caller string) bool {
 		d.list(callers).admits(caller, d.Allows(AllowToReceivePrivateCallFromAnyUser))
 }
 
+// MayTransferTo reports whether the user may transfer a private call to target,
+// which is a user or a functional alias. That takes [AllowCallTransfer], and either
+// [AllowCallTransferToAnyUser] or an entry in one of the two lists for transfers.
+// Unlike the contact list, an absent list allows nobody.
+func (d *Document) MayTransferTo(target string) bool {
+	return d.Allows(AllowCallTransfer) &&
+		(d.readExtras().transferees.has(target) || d.Allows(AllowCallTransferToAnyUser) && isURI(target))
+}
+
 // AliasMayCall reports whether the user, acting as their functional alias own,
 // may call the functional alias other. They may unless own has a
 // ListOfAllowedFAsToCall with entries, and other is not one of them.

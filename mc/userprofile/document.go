@@ -62,6 +62,7 @@ func (d *Document) target(t Target) record {
 type extras struct {
 	later        []laterPermission // sorted by name
 	aliasRules   []aliasRule       // sorted by alias
+	transferees  list              // the users and functional aliases that a call may be transferred to
 	problems     []ParseError
 	ignoredRules int
 }

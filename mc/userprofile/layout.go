@@ -49,6 +49,7 @@ type layout struct {
 	priority    paths
 	maxPriority int
 	lists       [listCount]listLayout
+	transferees paths
 	limits      [limitCount]paths
 	targets     [targetCount]paths
 }
@@ -84,6 +85,7 @@ func mcpttLayout() layout {
 	l.lists[groups] = listLayout{parents: at("OnNetwork/MCPTTGroupInfo"), item: "entry"}
 	l.lists[contacts] = listLayout{parents: at("Common/PrivateCall/PrivateCallList"), item: "PrivateCallURI"}
 	l.lists[callers] = listLayout{parents: at("OnNetwork/anyExt/IncomingPrivateCallList"), item: "PrivateCallURI"}
+	l.transferees = at("OnNetwork/anyExt/AllowedMCPTTIdsForCallTransfer/entry", "OnNetwork/anyExt/AllowedFunctionalAliasesForCallTransfer/entry")
 	l.limits[MaxTransmissions] = at("OnNetwork/MaxSimultaneousTransmissionsN7")
 	return l
 }

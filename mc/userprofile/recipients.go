@@ -28,6 +28,15 @@ func (r *reader) readLists(d *Document) {
 		r.readStoredGroups()
 	}
 	r.endPart(d, partLists+storedGroups)
+	r.readTransferees(d)
+}
+
+func (r *reader) readTransferees(d *Document) {
+	r.tolerant = true // Parse accepts anything in these lists, and must go on doing so
+	if r.readEntries(r.find(r.transferees)); len(r.entries) > 0 {
+		d.ensureExtras().transferees = list(appendList(nil, r.entries))
+	}
+	r.tolerant = false
 }
 
 // entryElements returns the elements that hold the URIs of a list.

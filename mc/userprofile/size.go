@@ -26,6 +26,7 @@ func (d *Document) store(data []byte) {
 		for i, rule := range x.aliasRules {
 			x.aliasRules[i] = aliasRule{own(rule.alias), list(own(string(rule.callees))), list(own(string(rule.callers)))}
 		}
+		x.transferees = list(own(string(x.transferees)))
 		for i, p := range x.problems {
 			x.problems[i].Reason = own(p.Reason)
 		}
