@@ -102,7 +102,7 @@ func (s *server) admit(c *call) verdict {
 		// Counting and joining are one step, so that two calls cannot take one place.
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		c.Group = s.groups[c.To] != nil || isOwnGroup(doc, c.To)
+		c.Group = s.groups[c.To] != nil || authorize.IsGroup(doc, c.To)
 		request := c.Call
 		request.GroupCalls = s.groupCallsLocked(c.caller)
 		answer := authorize.Outgoing(doc, request)
@@ -126,12 +126,6 @@ func (s *server) admit(c *call) verdict {
 // call, and a limit that has been lowered does not end it.
 func (s *server) stillAllowed(c *call) verdict {
 	return s.ask(c.caller, c.priority, func(doc *userprofile.Document) authorize.Verdict { return authorize.Outgoing(doc, c.Call) })
-}
-
-func isOwnGroup(doc *userprofile.Document, id string) bool {
-	emergencyGroup, _ := doc.EmergencyGroup("")
-	normal, _ := mc.NormalizeID(emergencyGroup)
-	return doc.IsMember(id) || id == normal
 }
 
 // describeCall returns what an INVITE asks for.

@@ -112,3 +112,10 @@ func TestEmergencyDoesWithoutTheCalleesProfile(t *testing.T) {
 	expect(t, alice.try("bob"), 500, "Retry-After: ")
 	expect(t, alice.try("bob", emergency), 200)
 }
+
+func TestGroupThatTheProfileNamesOnlyForAlertsIsNotTakenForAUser(t *testing.T) {
+	r, db := startWithDatabase(t)
+	putAlice(t, db, strings.Replace(profilegen.Profile(aliceUser, profilegen.Options{}), "<MCPTT-group-call>",
+		"<MCPTT-group-call><EmergencyAlert><entry><uri-entry>sip:alerts@example.org</uri-entry></entry></EmergencyAlert>", 1))
+	expect(t, r.terminal("alice").try("alerts"), 403, "not among the user's groups")
+}
