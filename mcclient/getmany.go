@@ -18,14 +18,14 @@ const maxGetManyWorkers = 1024
 // that one slow user holds up nobody. It runs at the priority of ctx.
 //
 // Each of users is yielded exactly once, as written. When ctx ends, those who
-// remain come with its error. The reads start with the loop and end with it; a
-// slow loop does not slow them down.
+// remain come with its error, unless Get has a stale version to give. The reads start
+// with the loop and end with it; a slow loop does not slow them down.
 func (c *Client) GetMany(ctx context.Context, users []mc.User) iter.Seq[Prefetched] {
 	return func(yield func(Prefetched) bool) {
 		var hits []Prefetched
 		var misses []mc.User
 		for _, u := range users {
-			if view, ok := c.Peek(u); ok && !view.Stale() {
+			if view, ok := c.cache.Hit(u); ok {
 				hits = append(hits, Prefetched{User: u, View: view})
 			} else {
 				misses = append(misses, u)
@@ -56,13 +56,8 @@ func (c *Client) getAll(ctx context.Context, users []mc.User) (<-chan Prefetched
 	for range min(len(users), maxGetManyWorkers) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < int64(len(users)); i = next.Add(1) - 1 {
-				got := Prefetched{User: users[i]}
-				if err := ctx.Err(); err != nil { // Get would still send a pull
-					got.Err = &Error{Op: "get", User: got.User, Err: err}
-				} else {
-					got.View, got.Err = c.Get(ctx, got.User)
-				}
-				arrivals <- got
+				view, err := c.Get(ctx, users[i]) // after ctx has ended, it reads only memory
+				arrivals <- Prefetched{User: users[i], View: view, Err: err}
 			}
 		})
 	}

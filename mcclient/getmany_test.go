@@ -114,3 +114,25 @@ func TestGetManyEndsWithItsLoop(t *testing.T) {
 		}
 	})
 }
+
+func TestGetManyGivesAnEmergencyTheStaleMembersBehindThoseWhoGetNoAnswer(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		r.current(alice)
+		r.inject(userdbsim.Fault{Drop: true})
+		time.Sleep(3 * time.Hour)
+		if view, ok := r.client.Peek(alice); ok && !view.Stale() {
+			r.Fatal("Alice is still trusted")
+		}
+		var members []mc.User
+		for i := range 1100 {
+			members = append(members, profilegen.User(mc.MCPTT, i))
+		}
+		ctx, cancel := context.WithTimeout(mcclient.WithPriority(r.Context(), mc.DRMP(0)), 200*time.Millisecond)
+		defer cancel()
+		for got := range r.client.GetMany(ctx, append(members, alice)) {
+			if (got.Err == nil) != (got.User == alice) {
+				r.Errorf("%v came with the error %v", got.User, got.Err)
+			}
+		}
+	})
+}
