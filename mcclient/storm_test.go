@@ -56,7 +56,7 @@ func TestStorm(t *testing.T) {
 				t.Parallel()
 				synctest.Test(t, func(t *testing.T) {
 					capacity.PerSecond, capacity.ServiceTime = *stormCapacity, 5*time.Millisecond
-					runStorm(t, capacity, path == "agent").judge(t, !capacity.NoReports)
+					runStorm(t, capacity, path == "agent").judge(t)
 				})
 			})
 		}
@@ -166,7 +166,7 @@ func (s *storm) servedSoFar() int {
 	return s.served
 }
 
-func (s *storm) judge(t *testing.T, reports bool) {
+func (s *storm) judge(t *testing.T) {
 	t.Helper()
 	settled := s.arrived[1:] // the first window holds the onset, before any report
 	least, most, whole := slices.Min(settled), slices.Max(settled), s.lastFailure.Sub(s.end)
@@ -183,7 +183,7 @@ func (s *storm) judge(t *testing.T, reports bool) {
 	if slices.Min(s.useful) < 0.9 {
 		t.Errorf("useful answers fell below 90%% of capacity: %.2f", s.useful)
 	}
-	if reports && (least < 0.85 || most > 1.15) {
+	if least < 0.85 || most > 1.15 {
 		t.Errorf("the load swings by more than 15%% of capacity: %.2f", s.arrived)
 	}
 	if whole > 10*time.Second {
