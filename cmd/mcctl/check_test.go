@@ -59,6 +59,11 @@ func TestCheckSaysWhyItCannotBegin(t *testing.T) {
 	r.mcctl("check", alice.ID).Exits(6, "mcctl ping")
 }
 
+func TestCheckEndsWithWhatFailed(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.mcctl("check", "sip:nobody@example.org").Exits(1, "checks failed: pull\n", "\npull: the result is DIAMETER_ERROR_USER_UNKNOWN")
+}
+
 func TestAnInterruptedCheckUnsubscribes(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	r.inject(userdbsim.Fault{Command: userdbsim.Notify, Delay: time.Hour})

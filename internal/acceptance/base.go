@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -107,7 +108,7 @@ func checkUnknownRealm(s *session) error {
 	request := s.pull()
 	request.DestinationHost, request.DestinationRealm = "", "mcctl-check.invalid"
 	err := s.refusedByRouting(mc.ResultRealmNotServed, request)
-	if err != nil && s.last != nil && s.last.Result.Success() && !sameName(s.report.Peer, s.report.Database) {
+	if err != nil && s.last != nil && s.last.Result.Success() && !identity.Same(s.report.Peer, s.report.Database) {
 		return skip("the peer is an agent, which may change Destination-Realm (TS 29.283 7.1.6)")
 	}
 	return err

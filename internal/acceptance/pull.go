@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
@@ -67,7 +67,8 @@ func (s *session) explainRefusal(answer *message, err error) error {
 	case mc.ResultRedirectIndication:
 		// It is not followed, since the checks may write, and only to a peer that was named.
 		if r := answer.Redirect; r != nil && len(r.Hosts) > 0 {
-			return fmt.Errorf("%w; this peer is a redirect agent, so check the database that it names, with --peer %.300q", err, r.Hosts[0])
+			return fmt.Errorf("the peer redirected the pull (3006), and the checks follow no redirect; "+
+				"to check the database that it names, run again with --peer %.300q", r.Hosts[0])
 		}
 	}
 	return err
@@ -178,14 +179,10 @@ func checkDestinationHost(s *session) error {
 	if err := s.served(request); err != nil {
 		return err
 	}
-	if !sameName(s.last.OriginHost, request.DestinationHost) {
+	if !identity.Same(s.last.OriginHost, request.DestinationHost) {
 		return fmt.Errorf("the request named %.80q, and %.80q answered", request.DestinationHost, s.last.OriginHost)
 	}
 	return nil
-}
-
-func sameName(a, b string) bool {
-	return strings.EqualFold(strings.TrimSuffix(a, "."), strings.TrimSuffix(b, "."))
 }
 
 func checkRetransmission(s *session) error {

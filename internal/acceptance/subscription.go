@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -194,9 +195,9 @@ func checkNotificationData(s *session) error {
 func checkNotificationAddress(s *session) error {
 	s.last = s.notification
 	switch n := s.last; {
-	case !sameName(n.DestinationHost, s.cfg.OriginHost) || !sameName(n.DestinationRealm, s.cfg.OriginRealm):
+	case !identity.Same(n.DestinationHost, s.cfg.OriginHost) || !identity.Same(n.DestinationRealm, s.cfg.OriginRealm):
 		return fmt.Errorf("it is for %.80q in %.80q, not for %s in %s", n.DestinationHost, n.DestinationRealm, s.cfg.OriginHost, s.cfg.OriginRealm)
-	case !sameName(n.OriginRealm, s.firstPull.OriginRealm):
+	case !identity.Same(n.OriginRealm, s.firstPull.OriginRealm):
 		return fmt.Errorf("it is from the realm %.80q, and the pull was answered from %.80q", n.OriginRealm, s.firstPull.OriginRealm)
 	}
 	return nil

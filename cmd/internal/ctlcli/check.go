@@ -15,6 +15,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
 	"github.com/mcxprofile/mcxprofile/internal/acceptance"
 	"github.com/mcxprofile/mcxprofile/internal/cmdline"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/resolve"
 )
@@ -132,9 +133,7 @@ func (c *checker) check(ctx context.Context, cmd *cobra.Command, cfg *config) er
 	} else if errors.Is(runErr, acceptance.ErrNoConnection) {
 		errs[0] = fmt.Errorf("%w\n\"mcctl ping\" tells which step fails", runErr)
 	}
-	if failed := report.Count(acceptance.Failed); failed > 0 {
-		errs = append(errs, fmt.Errorf("%d of %d checks failed", failed, len(report.Results)))
-	}
+	errs = append(errs, failures(report))
 	if c.json {
 		errs = append(errs, cli.WriteJSON(cmd.OutOrStdout(), report, "  "))
 	}
@@ -144,12 +143,27 @@ func (c *checker) check(ctx context.Context, cmd *cobra.Command, cfg *config) er
 	return errors.Join(errs...)
 }
 
+// failures names the checks that failed, and repeats the first one's reason. By the
+// end of a run, the lines of the checks that it caused to be skipped have hidden it.
+func failures(report *acceptance.Report) error {
+	var names []string
+	var first string
+	for _, r := range report.Results {
+		if r.Verdict == acceptance.Failed {
+			names, first = append(names, r.Name), cmp.Or(first, r.Name+": "+cli.OneLine(r.Reason))
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return fmt.Errorf("%d of %d checks failed: %s\n%s", len(names), len(report.Results), strings.Join(names, ", "), first)
+}
+
 // adviseOnName covers what the checks do not see: a client refuses a peer whose
 // Origin-Host is not the name in its URI.
 func (c *checker) adviseOnName(report *acceptance.Report) {
 	_, notAddress := netip.ParseAddr(c.uri.Host)
-	same := strings.EqualFold(strings.TrimSuffix(report.Peer, "."), strings.TrimSuffix(c.uri.Host, "."))
-	if report.Peer != "" && notAddress != nil && c.uri.Host != "localhost" && !same {
+	if report.Peer != "" && notAddress != nil && c.uri.Host != "localhost" && !identity.Same(report.Peer, c.uri.Host) {
 		named := c.uri
 		named.Host = report.Peer
 		report.Advice = append(report.Advice, acceptance.Advice{

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/peer"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
@@ -165,7 +166,7 @@ func (p *pinger) run(ctx context.Context) error {
 func (p *pinger) lookUp(ctx context.Context) (string, error) {
 	host := p.uri.Host
 	for name, address := range p.cfg.Hosts {
-		if strings.EqualFold(strings.TrimSuffix(name, "."), strings.TrimSuffix(host, ".")) {
+		if identity.Same(name, host) {
 			return fmt.Sprintf("%s is %s, by the hosts setting", host, address), nil
 		}
 	}
