@@ -21,6 +21,7 @@ func TestAuthorizeSaysWhyACallWouldFail(t *testing.T) {
 	r.mcctl("authorize", "--emergency", alice.ID, "<sip:group0@example.org;lr>").Exits(0, "emergency group call", "caller  allowed")
 	r.mcctl("authorize", alice.ID, "sip:ida@example.org").Exits(8, "refused (403, warning 144): the callee is not among")
 	r.mcctl("authorize", "--answer-mode", "Auto", alice.ID, jon).Exits(8, "warning 125", "allow-automatic-commencement")
+	r.mcctl("authorize", "--imminent-peril", alice.ID, jon).Exits(8, "imminent peril group call")
 	r.mcctl("authorize", "--group", alice.ID, jon).Exits(8, "refused (403): the group is not among")
 	r.mcctl("authorize", alice.ID, nobody).Exits(3, "caller  allowed", "the callee's side was not checked")
 	r.mcctl("authorize", alice.ID, "jon").Exits(2, "has no scheme")

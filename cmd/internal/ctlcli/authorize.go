@@ -98,6 +98,8 @@ func explainCall(ctx context.Context, c *mcclient.Client, w io.Writer, caller mc
 	}
 	if call.Emergency {
 		kind = "emergency " + kind
+	} else if call.ImminentPeril {
+		kind = "imminent peril " + kind
 	}
 	fmt.Fprintf(w, "%v %s from %s to %s\n", caller.Service, kind, cli.OneLine(caller.ID), cli.OneLine(target))
 	if err := printVerdict(w, "caller", doc, authorize.Outgoing(doc, call)); err != nil || call.Group {
