@@ -188,8 +188,23 @@ func addEntry(kind string, which part, e Entry) Change {
 	}
 }
 
+// checkURI refuses what is no URI, and also a list of them, which has the generic
+// syntax of one. In SIP, only the user part may have a comma (RFC 3261 25.1).
+func checkURI(uri string) error {
+	id, err := mc.NormalizeID(uri)
+	if err != nil {
+		return err
+	}
+	scheme, rest, _ := strings.Cut(id, ":")
+	afterUser := rest[strings.IndexByte(rest, '@')+1:]
+	if slices.Contains([]string{"sip", "sips", "tel"}, scheme) && strings.ContainsAny(afterUser, ",@") {
+		return errors.New("it has a comma or a second @, as a list has; give one URI at a time")
+	}
+	return nil
+}
+
 func checkEntry(e Entry) error {
-	switch _, err := mc.NormalizeID(e.URI); {
+	switch err := checkURI(e.URI); {
 	case err != nil:
 		return err
 	case !isAnyURI(e.URI):
@@ -234,8 +249,7 @@ func removeEntry(kind string, which part, uri string) Change {
 			l := &ed.lists[which]
 			gone := ed.entriesFor(l, uri)
 			if len(gone) == 0 {
-				_, err := mc.NormalizeID(uri) // a misspelt URI must not look like a successful removal
-				return err
+				return checkURI(uri) // a misspelt URI must not look like a successful removal
 			}
 			if which == contacts && len(gone) == len(ed.entryElements(l, ed.find(l.parents))) {
 				ed.emptyEntry(gone[0])

@@ -31,3 +31,16 @@ func TestEditRefusesAURIThatWouldBreakTheSchema(t *testing.T) {
 		}
 	}
 }
+
+func TestEditDoesNotTakeAListForOneURI(t *testing.T) {
+	for _, list := range []string{"sip:a@example.org,sip:b@example.org", "SIP:a@example.org;sip:b@example.org", "sip:a@example.org,", "tel:+1555,tel:+1556"} {
+		for _, change := range []userprofile.Change{userprofile.AddGroup(userprofile.Entry{URI: list}), userprofile.RemoveContact(list)} {
+			if _, err := userprofile.Edit(withStatus("true"), change); err == nil || !strings.Contains(err.Error(), "one URI") {
+				t.Errorf("%s: %v", list, err)
+			}
+		}
+	}
+	if _, err := userprofile.Edit(withStatus("true"), userprofile.AddContact(userprofile.Entry{URI: "sip:lind,ida@example.org"})); err != nil {
+		t.Error(err)
+	}
+}
