@@ -115,10 +115,11 @@ func (ev event) rebind(p *Pull, a *answer) {
 	}
 	switch {
 	case a.kind == answerLagging:
-		if e.target = toBinding; e.heard != nil && (a.from == e.database || ev.databases.find(e.heard.from.Host) != nil) {
-			e.target = toNotifier
-		}
+		ev.askNotifier(e, a)
 	case p.loaded(a), a.kind == answerMoved, a.kind == answerForHold:
+		if was := e.binding; was != nil && was.Host != "" && !a.from.is(was.Host) && identity.Same(was.Realm, a.Origin.Realm) {
+			a.from.replica = was
+		}
 		// Even after an answer that is not fresh: otherwise the next pull would fail
 		// over again, and be no fresher.
 		e.target, e.binding, e.written = toBinding, a.from.shareBinding(a.Origin), p.User.ID

@@ -26,6 +26,7 @@ type database struct {
 	why       Doubt
 
 	binding *Origin // the latest, for entries to share
+	replica *Origin // the last database of its realm from which a user came to it
 
 	subscribed, unsubscribed list.List[entry] // trusted entries, oldest confirmation first
 	queues                   [classes]list.List[entry]

@@ -102,12 +102,30 @@ func (ev event) lags(e *entry, a *answer) bool {
 	if e.target == toSettings && h.from.Realm != "" && !identity.Same(h.from.Realm, a.Origin.Realm) {
 		return false // the settings have moved the user to another realm
 	}
-	if a.from == e.database && ev.databases.find(h.from.Host) == nil {
+	if a.from == e.database && ev.databases.find(h.from.Host) == nil && e.database.replica == nil {
 		// A notifier that has never answered, and cannot be asked now, is only a front
 		// end of the user's own database.
 		return ev.now < h.at+ev.cfg.Settle
 	}
 	return ev.now < h.at+ev.cfg.MaxStale
+}
+
+// askNotifier chooses where to pull a user from, after an answer that lags.
+func (ev event) askNotifier(e *entry, a *answer) {
+	switch h := e.heard; {
+	case h == nil:
+		e.target = toBinding
+	case ev.databases.find(h.from.Host) != nil:
+		e.target = toNotifier
+	case a.from != e.database:
+		e.target = toBinding
+	default:
+		// A front end that takes no requests may belong to the replica.
+		if e.target == toNotifier && e.database.replica != nil {
+			h.from = e.database.replica
+		}
+		e.target = toNotifier
+	}
 }
 
 // confirmHeard takes in a fresh answer that does not lag.

@@ -174,3 +174,18 @@ func TestProbesEndWhenARealmThatNeverAnsweredIsBack(t *testing.T) {
 		want(w, "further pulls", pulls(), 0)
 	})
 }
+
+func TestRedirectAgentsOwnAnswerToAProbeDoesNotClearADatabase(t *testing.T) {
+	play(t, func(w world) {
+		db := w.database("db1", alice)
+		agent := userdbsim.StartTestRedirectAgent(w, userdbsim.AgentConfig{Network: w.net, Databases: []*userdbsim.Database{db}})
+		c := w.client(agent)
+		w.hold(c, alice)
+		w.inject(db, userdbsim.Fault{Result: mc.ResultUnableToDeliver, Delay: time.Millisecond})
+		pulls := pullsFromNow(db)
+		_, _ = c.Refresh(w.Context(), alice) // which meets the fault
+		time.Sleep(time.Minute)
+		atMost(w, "pulls in a minute", pulls(), 100)
+		w.wantError(c.Health(), mcclient.ErrUnreachable)
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/mc"
+	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -144,5 +145,26 @@ func TestAnswerThatResetsALinkCostsOnlyItsUser(t *testing.T) {
 		}
 		atLeast(w, "others trusted in the second minute, on average", samples/60, len(others)*95/100)
 		atMost(w, "alice trusted", trusted(c, alice), 0)
+	})
+}
+
+func TestUserWhoMetThreeResetsByChanceRestsOnlyBriefly(t *testing.T) {
+	play(t, func(w world) {
+		db := w.database("db1", alice, bob)
+		c := w.client(db)
+		w.hold(c, alice, bob)
+		for range 3 {
+			w.fetch(c, bob)
+			repair := w.inject(db, userdbsim.Fault{User: alice, Drop: true})
+			go func() { _, _ = c.Refresh(w.Context(), alice) }() // it is lost with the link
+			time.Sleep(100 * time.Millisecond)
+			db.Cut("")
+			time.Sleep(300 * time.Millisecond)
+			repair()
+		}
+		_, err := c.Refresh(w.Context(), alice)
+		w.wantError(err, mcclient.ErrUnreachable)
+		time.Sleep(2 * time.Minute)
+		want(w, "alice trusted", trusted(c, alice), 1)
 	})
 }

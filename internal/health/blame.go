@@ -15,7 +15,7 @@ const (
 	// refusingAfter is how long a database must refuse everyone before it counts as
 	// refusing. An overloaded one refuses many requests in a row, but not for so long.
 	refusingAfter = 2 * time.Second
-	// hintPace is the least time between probes that only a hint asks for.
+	// hintPace is the least time between probes that only a hint, or another probe, asks for.
 	hintPace = time.Second
 
 	// A 3002 puts all of a database's users in doubt: three times at first, and then
@@ -110,7 +110,7 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 		b.verdict, b.err = verdict, f.Err
 		return r
 	case isAnswering:
-		if b.servedSent.After(f.Sent) || f.Evidence == Hint && f.Now.Sub(b.hintedAt) < hintPace {
+		if b.servedSent.After(f.Sent) || f.Evidence != HealthyUser && f.Now.Sub(b.hintedAt) < hintPace {
 			return r
 		}
 		b.suspect(f)
@@ -153,7 +153,7 @@ func (b *blame) suspect(f Fault) {
 	if f.Kind == Undeliverable && f.Evidence != Probe {
 		b.first = f.User
 	}
-	if f.Evidence == Hint {
+	if f.Evidence != HealthyUser {
 		b.hintedAt = f.Now
 	}
 }

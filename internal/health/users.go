@@ -21,7 +21,9 @@ const (
 
 	// Some agents reset a link when a large answer passes. A user whose pull was
 	// pending at so many resets of a working link is taken for the cause, and rests.
+	// The first rest is short, since that can be chance.
 	guiltyResets = 3
+	firstRest    = time.Minute
 	guiltyRest   = 10 * time.Minute
 )
 
@@ -76,7 +78,11 @@ func (u *failedUsers) reset(user mc.User, served bool, now time.Time) Failure {
 		if f.Resets++; served {
 			f.counted++
 		}
-		if served && f.counted >= guiltyResets {
+		switch {
+		case !served || f.counted < guiltyResets || now.Before(f.RestUntil):
+		case f.RestUntil.IsZero():
+			f.RestUntil = now.Add(firstRest)
+		default:
 			f.RestUntil = now.Add(guiltyRest)
 		}
 	})

@@ -255,3 +255,20 @@ func TestNotifierIsAskedOnceItsLinkHasReopened(t *testing.T) {
 		w.wantTrusted(revoked, alice)
 	})
 }
+
+func TestRevocationFromThePrimarysFrontEndOutranksAReplicaThatLags(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary := w.databaseWith(userdbsim.Config{Host: "db1." + ourRealm, Habits: userdbsim.Habits{NotificationHost: "fe2." + ourRealm}}, alice)
+		replica := w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.failOver(primary, replica)
+		repair := w.inject(primary, userdbsim.Fault{Command: userdbsim.Pull, Drop: true})
+		w.put(primary, alice, revoked)
+		w.wantAccepted(primary)
+		w.wantRevokedOrStale(alice, 10*time.Minute)
+		repair()
+		time.Sleep(2 * time.Minute)
+		w.wantTrusted(revoked, alice)
+	})
+}

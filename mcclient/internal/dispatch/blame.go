@@ -29,6 +29,13 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 		return health.Answered
 	case ans.Result.ProtocolError():
 		return health.Withdrawn
+	case r.fromAgent(ans, origin):
+		// It says nothing of any database. But a realm that has none yet must not stay
+		// down because its agent does not know the probe user.
+		if asked.IsRealm() && asked.Served(a.Start, a.End) {
+			d.logChange(asked)
+		}
+		return health.Answered
 	}
 
 	db := asked
@@ -54,6 +61,17 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 		d.logChange(realm)
 	}
 	return health.Answered
+}
+
+// fromAgent reports whether an agent has itself answered with an error, such as "user
+// unknown". What seems a proxy may be a database with a second front end, so its error
+// is taken for an agent's only if the request named another host.
+func (r *Request) fromAgent(ans *wire.Message, origin identity.Name) bool {
+	if ans.Result.Success() || !origin.Is(r.hop.Host) {
+		return false
+	}
+	asked := r.gate.record
+	return r.hop.Peer == route.Relay || r.hop.Peer == route.Proxy && !asked.IsRealm() && !asked.Name().Is(origin)
 }
 
 // aimedProbe reports whether r is a probe of one host or one link, whose answer does
