@@ -38,7 +38,7 @@ type leases struct {
 
 func (r *request) leaseKey() (leaseKey, error) {
 	u, err := r.user.Normalize()
-	// The copies let go of the request's text, which may be far longer.
+	// Without the copies, a lease would keep the whole request line in memory.
 	return leaseKey{mc.User{Service: u.Service, ID: strings.Clone(u.ID)}, strings.Clone(r.leaseName)}, err
 }
 
@@ -74,15 +74,25 @@ func (a *API) newLease(r *request, key leaseKey) error {
 		if r.realm != "" {
 			return badParameter("realm", errors.New("a user who loads in the background is asked for in the service's own realm; leave out wait=false"))
 		}
+		if s := a.client.Stats().Cache; s.HeldBytes > s.MaxBytes && !r.urgent() { // Pin itself refuses nobody
+			return mcclient.ErrOverBudget
+		}
 		return a.leases.add(key, a.client.Pin(r.user), r.ttl, most)
 	}
-	return a.await(r, 1, func(ctx context.Context) error {
+	take := func(ctx context.Context) error {
 		hold, err := a.client.Hold(ctx, r.user)
 		if err != nil {
 			return err
 		}
 		return a.leases.add(key, hold, r.ttl, most)
-	})
+	}
+	err := a.await(r, 1, take)
+	if isNoRoom(err) {
+		if _, inMemory := a.client.Peek(r.user); inMemory {
+			return a.await(r, 0, take)
+		}
+	}
+	return err
 }
 
 func (a *API) release(w http.ResponseWriter, r *request) error {

@@ -64,7 +64,8 @@ func readMembers(body io.Reader) ([]member, error) {
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, err
 	}
-	d := json.NewDecoder(strings.NewReader(settings.Text(data)))
+	text := settings.Text(data)
+	d := json.NewDecoder(strings.NewReader(text))
 	d.DisallowUnknownFields()
 	if err == nil {
 		err = d.Decode(&group)
@@ -75,8 +76,8 @@ func readMembers(body io.Reader) ([]member, error) {
 	switch {
 	case err != nil:
 		return badBody(`the body must be like {"members": [{"id": "sip:bob@example.org", "group_calls": 0}]}: %.200s`, err.Error())
-	case d.More():
-		return badBody("the body has more than one JSON value")
+	case strings.TrimSpace(text[d.InputOffset():]) != "":
+		return badBody("the body goes on after its JSON value")
 	case len(group.Members) == 0 || len(group.Members) > maxMembers:
 		return badBody("the body names %d members; give 1 to %d", len(group.Members), maxMembers)
 	}
@@ -125,7 +126,10 @@ func (a *API) decideMembers(r *request, members []member, lines chan<- memberLin
 		}
 	}
 	noRoom := a.await(r, min(len(users), maxMemberReads), func(ctx context.Context) error {
+		unread := len(users)
 		for got := range a.client.GetMany(ctx, users) {
+			unread--
+			a.keepPlaces(r, unread) // so that one slow member does not keep a whole group's places
 			sendUser(got.User, got.View, got.Err)
 		}
 		return nil

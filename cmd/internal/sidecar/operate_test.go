@@ -60,6 +60,14 @@ func TestAHoldThatDoesNotWaitLoadsAfterTheOutage(t *testing.T) {
 	})
 }
 
+func TestAHoldThatDoesNotWaitKeepsToTheBudget(t *testing.T) {
+	run(t, func(r *rig) {
+		r.want("PUT "+aliceHold+"?emergency=true", 201)
+		r.want("PUT /v1/holds/mcptt/"+bobID+"?wait=false", 507, "over_budget")
+		r.want("PUT /v1/holds/mcptt/"+bobID+"?wait=false&emergency=true", 201)
+	}, func(cfg *mcclient.Config, _ *Settings) { cfg.MaxBytes = 512 })
+}
+
 func TestLeasesAreBoundedWithRoomLeftForEmergencies(t *testing.T) {
 	run(t, func(r *rig) {
 		r.want("PUT "+aliceHold, 201)

@@ -15,8 +15,8 @@ const (
 	lastProbePause  = 5 * time.Second
 )
 
-// probeUntilWarm asks the database by itself, since a server that is not ready gets no
-// requests that would. "User unknown" is an answer too.
+// probeUntilWarm pulls a made-up user, since a server that is not ready gets no
+// requests that would cause a pull. "User unknown" is an answer too.
 func (a *API) probeUntilWarm() {
 	for pause := firstProbePause; !a.isWarm(); pause = min(2*pause, lastProbePause) {
 		if a.client.WaitReady(a.running) != nil {

@@ -28,6 +28,7 @@ type request struct {
 	realm    string
 	timeout  time.Duration
 	deadline time.Time // set by the first read that waits, and shared by the next
+	places   int       // that it has among the waiting reads
 
 	call             authorize.Call
 	emergency, group choice
@@ -42,7 +43,7 @@ type request struct {
 	limit int // of a list
 }
 
-// choice is a boolean parameter that has another default than false.
+// choice is a boolean parameter for which "not given" differs from false.
 type choice uint8
 
 const (

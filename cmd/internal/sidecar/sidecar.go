@@ -75,7 +75,7 @@ func (a *API) Close() {
 // at once, and never queued.
 type limit struct{ used atomic.Int64 }
 
-// enter counts n more, unless most are counted already.
+// enter adds n to the count, unless the count has reached most.
 func (l *limit) enter(n, most int) bool {
 	if l.used.Add(int64(n))-int64(n) >= int64(most) {
 		l.leave(n)
@@ -88,13 +88,15 @@ func (l *limit) leave(n int) { l.used.Add(-int64(n)) }
 func (l *limit) count() int  { return int(l.used.Load()) }
 
 // await runs work that may wait for the database, with the request's priority, realm
-// and timeout. An emergency is never refused for want of room.
+// and timeout. It takes a place among the waiting for each of its reads. An emergency
+// needs none, so it is never refused.
 func (a *API) await(r *request, reads int, work func(context.Context) error) error {
-	if !r.urgent() {
+	if reads > 0 && !r.urgent() {
 		if !a.waiting.enter(reads, r.settings.MaxWaiting) {
 			return errTooManyWaiting
 		}
-		defer a.waiting.leave(reads)
+		r.places = reads
+		defer a.keepPlaces(r, 0)
 	}
 	if r.deadline.IsZero() {
 		r.deadline = time.Now().Add(r.timeout)
@@ -106,6 +108,14 @@ func (a *API) await(r *request, reads int, work func(context.Context) error) err
 		ctx = mcclient.WithEmergency(ctx)
 	}
 	return work(ctx)
+}
+
+// keepPlaces frees the request's places among the waiting, beyond n.
+func (a *API) keepPlaces(r *request, n int) {
+	if r.places > n {
+		a.waiting.leave(r.places - n)
+		r.places = n
+	}
 }
 
 // get is Client.Get. A hit needs no context, and no room among the waiting.

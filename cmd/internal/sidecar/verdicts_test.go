@@ -139,6 +139,8 @@ func TestWaitsAreBoundedButNotForAnEmergencyOrAHit(t *testing.T) {
 		began := time.Now()
 		r.want("GET /v1/users/mcptt/"+carolID, 429, "too_many_waiting")
 		r.want("GET "+alicePath, 200)
+		r.want("PUT "+aliceHold, 201)
+		r.want("PUT /v1/holds/mcptt/"+carolID, 429, "too_many_waiting")
 		group := r.open("POST /v1/verdicts/mcptt/members", `{"members":[{"id":"`+aliceID+`"},{"id":"`+carolID+`"}]}`)
 		group.expect(aliceID, allowed)
 		group.expect(carolID, "too_many_waiting")
@@ -168,6 +170,14 @@ func TestMembersMayComeFromAFileWithAByteOrderMark(t *testing.T) {
 	}
 }
 
+func TestNothingMayFollowTheMembers(t *testing.T) {
+	for _, rest := range []string{"}", "]", "{}"} {
+		if _, err := readMembers(strings.NewReader(`{"members":[{"id":"a:b"}]}` + rest)); err == nil {
+			t.Errorf("a body that ends in %s is taken", rest)
+		}
+	}
+}
+
 func TestOneSlowMemberHoldsUpNobody(t *testing.T) {
 	run(t, func(r *rig) {
 		r.want("GET "+alicePath, 200)
@@ -181,6 +191,8 @@ func TestOneSlowMemberHoldsUpNobody(t *testing.T) {
 		if group.expect("nobody", "user_unknown"); time.Since(began) != 0 {
 			r.Errorf("they waited for %v", time.Since(began))
 		}
+		synctest.Wait()
+		r.want("GET /v1/status", 200, `"waiting":1`) // the others have given up their places
 		if group.expect(bobID, allowed); group.next() != "" {
 			r.Error("there are more lines than members")
 		}
