@@ -36,7 +36,7 @@ type served struct {
 func startServing(t *testing.T, p *clitest.Process) *served {
 	t.Helper()
 	p.Stderr = &p.Out
-	s := &served{Process: p.Start(), t: t, transport: http.Transport{DisableKeepAlives: true}}
+	s := &served{Process: p.Start(), t: t, transport: http.Transport{DisableKeepAlives: true, ExpectContinueTimeout: time.Minute}}
 	s.url = p.Await(`serving"?[ ,]"?url"?[=:]"?([^" ]+)`)
 	if socket, ok := strings.CutPrefix(s.url, "unix:"); ok {
 		s.url = "http://localhost"
@@ -224,6 +224,17 @@ func TestSIGHUPReloadsAllOrNothing(t *testing.T) {
 	s.want("PUT /v1/holds/mcptt/"+alice.ID, "200 ", token)
 	s.want("PUT /v1/holds/mcptt/"+alice.ID+"?name=2", "too_many_holds", token)
 	s.want("GET /metrics", `mcctl_reloads_total{outcome="failed"} 3`, token)
+}
+
+func TestSIGHUPChangesTheDestinationRealmButNotOurOwn(t *testing.T) {
+	r, dir := newRig(t, userdbsim.Config{}), t.TempDir()
+	s := r.serve("--config", clitest.File(t, dir, "serve.yaml", "destination-realm: old.example\n"))
+	s.want("GET "+alicePath, "REALM_NOT_SERVED")
+	clitest.File(t, dir, "serve.yaml", "destination-realm: example.org\n")
+	if outcome := s.Signal(syscall.SIGHUP).Await("(msg=reloaded|nothing has changed.*)"); outcome != "msg=reloaded" {
+		t.Fatal(outcome)
+	}
+	s.want("GET "+alicePath, "200 ")
 }
 
 func TestAServerThatWillNotComeBackEndsItsSubscriptions(t *testing.T) {

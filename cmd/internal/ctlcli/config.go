@@ -54,6 +54,9 @@ type config struct {
 type source struct {
 	file  string
 	flags []*cli.Flags
+	// originRealm is that of a running server. It is the default at a reload, since our
+	// own realm cannot follow a change of the databases' realm.
+	originRealm string
 }
 
 func variable(key string) string {
@@ -94,6 +97,7 @@ func (s *source) readAsWritten(cmd *cobra.Command, serving bool) (*config, error
 			return nil, err
 		}
 	}
+	cfg.OriginRealm = cmp.Or(cfg.OriginRealm, s.originRealm)
 	cfg.forServer = serving || cfg.reader.Origin("serve") != ""
 	return cfg, cfg.complete()
 }
@@ -146,7 +150,7 @@ func (cfg *config) complete() error {
 		return cfg.reader.Errorf("timeout", "it cannot be negative")
 	}
 	cfg.setClientDefaults()
-	cfg.Serve.setDefaults(cfg.DestinationRealm)
+	cfg.Serve.setDefaults()
 	cfg.Config.MaxBytes = int64(cfg.MaxBytes)
 
 	secure, err := cfg.TLS.Load(&cfg.reader, "tls")

@@ -66,6 +66,7 @@ func (d *daemon) run() (err error) {
 		return err
 	}
 	cfg := d.cfg
+	d.src.originRealm = cfg.OriginRealm
 	if d.server, err = httpguard.New(cfg.Serve.Config, cfg.guardOptions()); err != nil {
 		return cfg.reader.Blame("serve", err)
 	}

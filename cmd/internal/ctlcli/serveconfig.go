@@ -26,7 +26,6 @@ type serveConfig struct {
 
 	MaxHolds, MaxReaders, MaxWaiting int
 	ResourcePriorities               map[string]mc.Priority
-	ProbeUser                        string
 }
 
 var serveSettings = []cli.Setting{
@@ -44,16 +43,14 @@ var serveSettings = []cli.Setting{
 	rare("serve.max-readers", "the most readers of changes"),
 	rare("serve.max-waiting", "the most reads that may wait for the database; emergencies are not counted"),
 	rare("serve.resource-priorities", "DRMP levels for Resource-Priority values, as mcpttp.13=0, over the default table"),
-	rare("serve.probe-user", "the user to ask for at the start, to learn that the database answers; they need not exist"),
 }
 
-func (s *serveConfig) setDefaults(realm string) {
+func (s *serveConfig) setDefaults() {
 	setDefault(&s.Listen, "127.0.0.1:8283")
 	setDefault(&s.LogFormat, "text")
 	setDefault(&s.MaxHolds, 1_000_000)
 	setDefault(&s.MaxReaders, 64)
 	setDefault(&s.MaxWaiting, 10_000)
-	setDefault(&s.ProbeUser, "sip:mcctl-readiness-probe@"+strings.TrimSuffix(realm, "."))
 }
 
 // completeForServe checks what only a server needs, and loads its certificates.
@@ -86,9 +83,6 @@ func (cfg *config) completeForServe() (err error) {
 			return r.Errorf("serve.resource-priorities", "%.40q is no Resource-Priority value, such as mcpttp.13", value)
 		}
 	}
-	if _, err := mc.NormalizeID(s.ProbeUser); err != nil {
-		return r.Errorf("serve.probe-user", "%w", err)
-	}
 	cfg.Config.SnapshotFile = string(cfg.SnapshotFile)
 	if s.Secure, err = s.TLS.Load(r, "serve.tls"); s.Secure != nil {
 		s.Secure.ClientCAs, s.Secure.RootCAs = s.Secure.RootCAs, nil
@@ -104,7 +98,7 @@ func (cfg *config) apiSettings() sidecar.Settings {
 	return sidecar.Settings{
 		Timeout: cfg.Timeout, Emergency: cfg.Priorities.Emergency, ResourcePriorities: priorities,
 		MaxHolds: cfg.Serve.MaxHolds, MaxReaders: cfg.Serve.MaxReaders, MaxWaiting: cfg.Serve.MaxWaiting,
-		ProbeUser: mc.User{Service: cfg.Service, ID: cfg.Serve.ProbeUser},
+		ProbeUser: mc.User{Service: cfg.Service, ID: cfg.ProbeID},
 	}
 }
 
