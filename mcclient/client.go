@@ -32,7 +32,10 @@ type Client struct {
 	destinations  atomic.Pointer[destinations]
 	reconfiguring chan struct{} // holds a token while Reconfigure runs
 
-	leaving   atomic.Bool // Shutdown has begun
+	leaving      atomic.Bool   // Shutdown has begun
+	shutdownDone chan struct{} // closed once shutdownErr is set
+	shutdownErr  error
+
 	closing   chan struct{}
 	closeOnce sync.Once
 	closeErr  error
@@ -42,7 +45,7 @@ type Client struct {
 // It does not wait for a link. An error names the field at fault, and wraps
 // [ErrInvalidConfig].
 func New(cfg Config) (*Client, error) {
-	c := &Client{cfg: cfg.withDefaults(), reconfiguring: make(chan struct{}, 1), closing: make(chan struct{})}
+	c := &Client{cfg: cfg.withDefaults(), reconfiguring: make(chan struct{}, 1), shutdownDone: make(chan struct{}), closing: make(chan struct{})}
 	c.log = asynclog.New(c.cfg.Logger.Handler())
 	c.cfg.Logger = slog.New(c.log)
 	if err := c.assemble(); err != nil {

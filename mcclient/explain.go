@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/internal/health"
+	"github.com/mcxprofile/mcxprofile/internal/readable"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -16,6 +17,9 @@ type Explanation struct {
 	Destination Destination
 	// Link is the state of the link in Origin.Peer, or "" if there is no such link.
 	Link LinkState
+	// Unreachable says what is wrong with each link while none is open. No pull is
+	// tried then, so a user may wait with no LastError.
+	Unreachable error
 }
 
 // Explain tells what the client knows of one user, and never touches the network.
@@ -25,7 +29,7 @@ func (c *Client) Explain(u mc.User) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, c.fail("explain", u, err)
 	}
-	return c.explain(known, c.links()), nil
+	return c.explainer()(known), nil
 }
 
 // Troubled explains each user who is stale, is held but has not loaded, or whose
@@ -33,23 +37,28 @@ func (c *Client) Explain(u mc.User) (Explanation, error) {
 // for an operator's request, not for a call.
 func (c *Client) Troubled() iter.Seq[Explanation] {
 	return func(yield func(Explanation) bool) {
-		links := c.links()
+		explain := c.explainer()
 		for known := range c.cache.Troubled() {
-			if !yield(c.explain(known, links)) {
+			if !yield(explain(known)) {
 				return
 			}
 		}
 	}
 }
 
-func (c *Client) explain(known cache.Explanation, links []LinkStatus) Explanation {
-	x := Explanation{Explanation: known, Destination: c.destinations.Load().of(known.User.Service, known.Origin.AskedRealm)}
-	for _, l := range links {
-		if l.URI == known.Origin.Peer {
-			x.Link = l.State
+// explainer returns a function that adds the links' present condition to what the
+// cache knows of a user.
+func (c *Client) explainer() func(cache.Explanation) Explanation {
+	links, unreachable := c.links(), readable.Error(c.linksDown())
+	return func(known cache.Explanation) Explanation {
+		x := Explanation{Explanation: known, Destination: c.destinations.Load().of(known.User.Service, known.Origin.AskedRealm), Unreachable: unreachable}
+		for _, l := range links {
+			if l.URI == known.Origin.Peer {
+				x.Link = l.State
+			}
 		}
+		return x
 	}
-	return x
 }
 
 // lastingFailure is the number of failed pulls in a row that gets a user into the log.

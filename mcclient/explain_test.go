@@ -170,3 +170,23 @@ func TestDoubtIsReadFromItsNameOrItsNumber(t *testing.T) {
 		t.Error("an unknown name was read")
 	}
 }
+
+func TestExplainSaysWhyAPinnedUserDoesNotLoad(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db := n.database("db1", alice)
+		db.Down()
+		n.connect("db1")
+		n.client.Pin(alice)
+		time.Sleep(time.Minute)
+		x := n.explain(alice, cache.UserLoading)
+		asJSON, err := json.Marshal(slices.Collect(n.client.Troubled()))
+		if n.must(err); !strings.Contains(x.String(), "connection refused") || !bytes.Contains(asJSON, []byte("connection refused")) {
+			n.Errorf("the explanation is %v, and in JSON %s", x, asJSON)
+		}
+		n.must(db.Up())
+		time.Sleep(time.Minute)
+		if x := n.explain(alice, cache.UserTrusted); strings.Contains(x.String(), "refused") {
+			n.Errorf("after the outage it is %v", x)
+		}
+	})
+}

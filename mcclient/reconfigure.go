@@ -34,8 +34,14 @@ func (c *Client) Reconfigure(cfg Config) error {
 	c.reconfiguring <- struct{}{}
 	defer func() { <-c.reconfiguring }()
 
+	next := cfg.poolSettings()
+	if t := cfg.TLS; t != nil && (t.GetClientCertificate != nil || t.GetCertificate != nil) {
+		// A callback is not asked until the next handshake, and the expiry must stay known until then.
+		next.Dialer.LastGiven = c.dispatcher.Pool.Settings().Dialer.LastGiven
+	}
+
 	// Links are added before requests are sent their way, and removed afterwards.
-	change := c.dispatcher.Pool.Reconfigure(cfg.poolSettings())
+	change := c.dispatcher.Pool.Reconfigure(next)
 	c.setDestinations(cfg.destinations())
 	if gone := change.Finish(); len(gone) > 0 {
 		c.dispatcher.ForgetRoutes()

@@ -289,3 +289,60 @@ func TestRefusedConfigChangesNothing(t *testing.T) {
 		})
 	}
 }
+
+func TestConcurrentReconfiguresLoseNoCall(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		users := numberedUsers(100)
+		db1, db2 := n.database("db1", users...), n.database("db2", users...)
+		for _, db := range []*userdbsim.Database{db1, db2} {
+			n.fault(db, userdbsim.Fault{Delay: 5 * time.Millisecond, Jitter: 20 * time.Millisecond})
+		}
+		n.connect("db1")
+		n.client.Pin(users[:50]...)
+		ctx, stop := context.WithCancel(n.Context())
+		var load, operators sync.WaitGroup
+		load.Go(func() { n.callInTurn(ctx, users[50:], n.client.Refresh) })
+		for _, peers := range []string{"db2", "db1 db2", "db1", "http://db3"} {
+			operators.Go(func() {
+				for range 10 {
+					time.Sleep(10 * time.Millisecond)
+					if err := n.tryReconfigure(peers); (err != nil) != (peers == "http://db3") {
+						n.Errorf("the change to %s gives %v", peers, err)
+					}
+				}
+			})
+		}
+		operators.Wait()
+		n.reconfigure("db2")
+		stop()
+		load.Wait()
+		time.Sleep(time.Minute)
+		n.change(db2, users...)
+		for _, u := range users[:50] {
+			n.cached(u, db2)
+		}
+		if peers := db1.Peers(); len(peers) != 0 {
+			n.Errorf("db1 still has %v", peers)
+		}
+	})
+}
+
+func TestReconfigureKeepsTheExpiryOfACallbacksCertificate(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		ca := testcert.New(n)
+		db := userdbsim.StartTest(n, userdbsim.Config{Network: n.net, TLS: ca.Config("db1.example.org")})
+		own := ca.Config(ptt1)
+		secure := func(c *mcclient.Config) {
+			c.Peers, c.TLS = []string{db.URI()}, &tls.Config{
+				RootCAs:              own.RootCAs,
+				GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &own.Certificates[0], nil },
+			}
+		}
+		n.connect("", secure)
+		before := n.client.Status().CertificateExpires
+		n.reconfigure("", secure)
+		if after := n.client.Status().CertificateExpires; before.IsZero() || !after.Equal(before) {
+			n.Errorf("the expiry was %v, and is now %v", before, after)
+		}
+	})
+}

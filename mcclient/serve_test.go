@@ -224,6 +224,18 @@ func TestAcceptFromShutsOtherAddressesOut(t *testing.T) {
 	})
 }
 
+func TestHandshakeThatHasBegunMeetsTheNewAcceptFrom(t *testing.T) {
+	servedInMemory(t, func(s *served) {
+		early, err := s.dial()
+		wantError(s, err, nil)
+		synctest.Wait()
+		s.cfg.AcceptFrom = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
+		wantError(s, s.Reconfigure(s.cfg), nil)
+		s.dial = func() (net.Conn, error) { return early, nil }
+		s.wantRefused(mc.ResultUnknownPeer, dialler, nil)
+	})
+}
+
 func TestSilentConnectionsAreBoundedAndKeepNoPeerOut(t *testing.T) {
 	servedInMemory(t, func(s *served) {
 		var open atomic.Int32

@@ -30,14 +30,32 @@ const (
 //
 // Meanwhile [Client.Health] fails, and calls are served but subscribe to nothing.
 // The users stay in memory, stale, and are saved in the snapshot.
+//
+// A second call waits for the first and returns the same; the end of either context
+// closes the client. After Close it can end nothing, and returns [ErrClosed].
 func (c *Client) Shutdown(ctx context.Context) error {
-	c.leaving.Store(true)
-	users := c.cache.Leave()
-	var err error
-	if left, cause := c.unsubscribeAll(ctx, users); left > 0 {
-		err = errorf("shutdown: %d of %d subscriptions may remain: %w", left, len(users), cause)
+	if !c.leaving.Swap(true) {
+		c.shutdownErr = readable.Error(errors.Join(c.endSubscriptions(ctx), c.Close()))
+		close(c.shutdownDone)
 	}
-	return readable.Error(errors.Join(err, c.Close()))
+	select {
+	case <-c.shutdownDone:
+	case <-ctx.Done():
+		_ = c.Close() // the first call reports its error
+		<-c.shutdownDone
+	}
+	return c.shutdownErr
+}
+
+func (c *Client) endSubscriptions(ctx context.Context) error {
+	users := c.cache.Leave()
+	if c.closed() { // closing empties the cache, so users may lack some
+		return errorf("shutdown: the subscriptions remain: %w", ErrClosed)
+	}
+	if left, cause := c.unsubscribeAll(ctx, users); left > 0 {
+		return errorf("shutdown: %d of %d subscriptions may remain: %w", left, len(users), cause)
+	}
+	return nil
 }
 
 // unsubscribeAll goes over the users in rounds, so that one whose request fails holds

@@ -172,3 +172,27 @@ func TestMoveToAnIncompleteDatabaseCanBeUndone(t *testing.T) {
 		}
 	})
 }
+
+func TestEveryShutdownReportsTheSubscriptionsThatRemain(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		db := n.database("db1", alice)
+		n.connect("db1")
+		n.pull(alice, "db1:2001")
+		n.must(n.client.Close())
+		wantError(n, n.shutdown(n.client, time.Minute), mcclient.ErrClosed)
+
+		n.connect("db1")
+		n.pull(alice, "db1:2001")
+		db.Down()
+		first := make(chan error)
+		go func() { first <- n.shutdown(n.client, time.Hour) }()
+		synctest.Wait()
+		began := time.Now()
+		for _, err := range []error{n.shutdown(n.client, time.Second), <-first, n.shutdown(n.client, time.Hour)} {
+			n.mentions(err, "1 of 1 subscriptions may remain")
+		}
+		if took := time.Since(began); took != time.Second {
+			n.Errorf("they took %v", took)
+		}
+	})
+}

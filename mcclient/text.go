@@ -67,5 +67,6 @@ func (x Explanation) String() string {
 	add(x.LastError != nil, "failures in a row: %d, the last at %s: %v", x.Failures, stamp(x.FailedAt), x.LastError)
 	add(x.Pulling, "a pull is on its way")
 	add(!x.NextPull.IsZero(), "next pull: %s", stamp(x.NextPull))
+	add(x.Unreachable != nil, "%v", x.Unreachable)
 	return strings.Join(parts, "; ")
 }

@@ -6,19 +6,18 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
-	"github.com/mcxprofile/mcxprofile/internal/transport"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
 // drainCheck is how often a link that is leaving is looked at for pending requests.
 const drainCheck = 10 * time.Millisecond
 
-// A Change is new settings on their way in. Until Finish, the pool has the links of
-// both the old settings and the new.
+// A Change is a reconfiguration that has begun. Until Finish, the pool has the links
+// of both the old settings and the new.
 type Change struct {
 	pool     *Pool
-	unwanted []*Link // that still carry requests
-	leaving  []*Link // that take no new ones
+	unwanted []*Link // no longer listed, but they take requests until Finish
+	leaving  []*Link // they take no new requests, and are closing
 	closing  sync.WaitGroup
 }
 
@@ -130,7 +129,7 @@ func (l *Link) outdated(old, next *Settings) bool {
 		return false
 	}
 	nc := link.Transport()
-	return nc != nil && (link.Status().Accepted && !next.accepts(nc) || u.Secure && !next.Dialer.StillTrusts(old.Dialer, transport.PeerCertificates(nc)))
+	return nc != nil && (link.Status().Accepted && !next.accepts(nc) || u.Secure && !next.stillTrusts(old, nc))
 }
 
 func (l *Link) sameNode(other *Link) bool {

@@ -37,7 +37,7 @@ var acceptRetry = backoff.Policy{First: 5 * time.Millisecond, Limit: time.Second
 
 // Serve gives the connections of a listener to the configured links. It closes the
 // listener and returns nil when the pool closes, and returns the error if the
-// listener is closed by another.
+// listener is closed in any other way.
 func (p *Pool) Serve(listener net.Listener) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
@@ -96,15 +96,22 @@ func (p *Pool) greet(ctx context.Context, nc net.Conn, pending *handshakes) {
 		p.refused.Add(1)
 		p.refusals.Warn(p.cfg.Logger, "a Diameter connection is refused", "from", from, "error", why)
 	}
-	if !p.Settings().accepts(nc) {
+	began := p.Settings()
+	if !began.accepts(nc) {
 		_ = transport.Abort(nc)
 		refuse(errAddress)
 		return
 	}
 	pending.start(ctx, func(ctx context.Context) {
-		nc, authenticated, err := p.Settings().Dialer.Accept(ctx, nc)
+		nc, authenticated, err := began.Dialer.Accept(ctx, nc)
 		if err == nil {
-			err = peer.Join(ctx, nc, p.cfg.Peer, func(id peer.Identity) (*peer.Link, error) { return p.linkFor(id, authenticated) })
+			err = peer.Join(ctx, nc, p.cfg.Peer, func(id peer.Identity) (*peer.Link, error) {
+				now := p.Settings() // Reconfigure may have come during the handshake
+				if !now.accepts(nc) {
+					return nil, errAddress
+				}
+				return p.linkFor(id, authenticated && now.stillTrusts(began, nc))
+			})
 		}
 		if err != nil && !errors.Is(err, peer.ErrDuplicate) && !errors.Is(err, context.Canceled) {
 			refuse(err)
@@ -119,6 +126,11 @@ func (s *Settings) accepts(nc net.Conn) bool {
 	return len(s.AcceptFrom) == 0 || len(addrs) > 0 && !slices.ContainsFunc(addrs, func(a netip.Addr) bool {
 		return !slices.ContainsFunc(s.AcceptFrom, func(allowed netip.Prefix) bool { return allowed.Contains(a) })
 	})
+}
+
+// stillTrusts reports whether s accepts the certificate that nc's peer showed under old.
+func (s *Settings) stillTrusts(old *Settings, nc net.Conn) bool {
+	return s.Dialer.TLS != nil && s.Dialer.StillTrusts(old.Dialer, transport.PeerCertificates(nc))
 }
 
 // linkFor returns the configured link to the peer that has connected. A peer that is

@@ -22,14 +22,14 @@ func LatencyBounds() [LatencyBuckets]time.Duration {
 	}
 }
 
-// Beyond these, peers are counted under OtherPeers and results under zero.
+// Beyond these, peers are counted under otherPeers and results under zero.
 const (
 	maxCountedPeers   = 128
 	maxCountedResults = 64
 )
 
-// OtherPeers names the peers that are not counted singly.
-const OtherPeers = "other"
+// otherPeers names the peers that are not counted singly.
+const otherPeers = "other"
 
 // PeerStats holds the counts of one link.
 type PeerStats struct {
@@ -62,7 +62,7 @@ func (c *counters) forPeer(name string) *peerCounters {
 		c.peers = map[string]*peerCounters{}
 	}
 	if c.peers[name] == nil && len(c.peers) >= maxCountedPeers {
-		name = OtherPeers
+		name = otherPeers
 	}
 	if c.peers[name] == nil {
 		c.peers[name] = &peerCounters{stats: PeerStats{Peer: name, Results: map[mc.Result]uint64{}}}
