@@ -148,7 +148,7 @@ func (ev event) confirm(p *Pull, a *answer) {
 		e.settledAt = ev.now + ev.cfg.Settle // no number would show that it is older
 	}
 	e.pulls.supersede(p, true)
-	e.confirmHeard(a)
+	ev.confirmHeard(e, a)
 	next := visibleState{version: ev.newVersion(e, a.profiles), database: a.from, confirmed: ev.nextTick(), unsubscribed: !a.Subscribed}
 	lifetime := ev.cfg.lifetime(next.unsubscribed)
 	switch {

@@ -102,12 +102,16 @@ func (ev event) lags(e *entry, a *answer) bool {
 	if e.target == toSettings && h.from.Realm != "" && !identity.Same(h.from.Realm, a.Origin.Realm) {
 		return false // the settings have moved the user to another realm
 	}
-	if a.from == e.database && ev.databases.find(h.from.Host) == nil && e.database.replica == nil {
-		// A notifier that has never answered, and cannot be asked now, is only a front
-		// end of the user's own database.
+	if a.from == e.database && ev.isFrontEndOf(a.from, h.from) {
 		return ev.now < h.at+ev.cfg.Settle
 	}
 	return ev.now < h.at+ev.cfg.MaxStale
+}
+
+// isFrontEndOf reports whether a notifier can only be a front end of db: it has never
+// answered, and db has no replica that it could belong to.
+func (ev event) isFrontEndOf(db *database, notifier *Origin) bool {
+	return db.replica == nil && ev.databases.find(notifier.Host) == nil
 }
 
 // askNotifier chooses where to pull a user from, after an answer that lags.
@@ -129,13 +133,15 @@ func (ev event) askNotifier(e *entry, a *answer) {
 }
 
 // confirmHeard takes in a fresh answer that does not lag.
-func (e *entry) confirmHeard(a *answer) {
+func (ev event) confirmHeard(e *entry, a *answer) {
 	if e.heard == nil {
 		return
 	}
 	switch e.heard.numbers.compare(a.profiles) {
 	case reached:
-		e.heard.from = a.from.shareBinding(a.Origin)
+		if ev.isFrontEndOf(a.from, e.heard.from) {
+			e.heard.from = a.from.shareBinding(a.Origin)
+		}
 	case behind:
 		e.heard.numbers = nil
 	case unnumbered:

@@ -272,3 +272,19 @@ func TestRevocationFromThePrimarysFrontEndOutranksAReplicaThatLags(t *testing.T)
 		w.wantTrusted(revoked, alice)
 	})
 }
+
+func TestRevocationOutlivesARestoreOfTheReplicaThatHadIt(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		backup := replica.Snapshot()
+		w.connect(primary, replica)
+		w.load(alice)
+		w.put(primary, alice, revoked)
+		w.put(replica, alice, revoked)
+		w.failOver(primary, replica)
+		replica.Restore(backup)
+		w.askAgain(alice)
+		w.wantRevokedOrStale(alice, 2*time.Minute)
+		w.wantTrusted(revoked, alice)
+	})
+}
