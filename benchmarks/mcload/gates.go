@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,9 +12,6 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/mc"
 )
-
-// errGateFailed gives a separate exit status to a run that was complete but failed a gate.
-var errGateFailed = errors.New("the run is not accepted")
 
 // measure is a figure that a gate can limit.
 type measure string
@@ -40,6 +38,7 @@ type gate struct {
 type verdict struct {
 	gate
 	Calls  int64   `json:"calls"`
+	Lost   int64   `json:"lost"`
 	Value  float64 `json:"value"`
 	Passed bool    `json:"passed"`
 }
@@ -66,6 +65,18 @@ func parseGates(losses, latencies []string, offered []mc.Priority) (gates []gate
 		}
 	}
 	return gates, nil
+}
+
+var decimalComma = regexp.MustCompile(`(^|=) *\d+,\d+ *%`)
+
+// appendLosses is appendTo for -max-loss, where "emergency=0,5%" has two readings.
+func appendLosses(list *[]string) func(string) error {
+	return func(text string) error {
+		if decimalComma.MatchString(text) {
+			return errors.New("it may have a decimal comma; write a point, as in 0.5%, or name the next item's priority, as in all=5%")
+		}
+		return appendTo(list)(text)
+	}
 }
 
 // cutLimit splits "emergency=1%". A limit alone has nothing before it.
@@ -128,18 +139,18 @@ func choosePriorities(who string, offered []mc.Priority) ([]mc.Priority, error) 
 	return []mc.Priority{p}, nil
 }
 
-// judge fills in the verdicts. A gate fails if no call of its priority was made,
-// since it then proves nothing.
+// judge fills in the verdicts. A gate fails if it proves nothing: if no call of its
+// priority was made, or if it timed only refusals, which are quick.
 func (r *report) judge(gates []gate) {
 	for _, g := range gates {
 		v := verdict{gate: g}
 		if i := slices.IndexFunc(r.Priorities, func(whole row) bool { return whole.Priority == g.Priority }); i >= 0 {
-			if v.Calls = r.Priorities[i].Count; g.Measure == loss {
-				v.Value = float64(r.lost(g.Priority)) / float64(v.Calls)
+			if v.Calls, v.Lost = r.Priorities[i].Count, r.lost(g.Priority); g.Measure == loss {
+				v.Value = float64(v.Lost) / float64(v.Calls)
 			} else {
 				v.Value = percentiles[g.Measure](r.Priorities[i].summary)
 			}
-			v.Passed = v.Value <= g.Limit
+			v.Passed = v.Value <= g.Limit && (g.Measure == loss || v.Lost < v.Calls)
 		}
 		r.Gates = append(r.Gates, v)
 	}
@@ -163,6 +174,8 @@ func (v verdict) String() string {
 		return fmt.Sprintf("%s %s is unknown, since no such call was made", name, v.Measure)
 	case v.Measure == loss:
 		return fmt.Sprintf("%s loss is %.4g%% of %d calls; the limit is %.4g%%", name, 100*v.Value, v.Calls, 100*v.Limit)
+	case v.Lost == v.Calls:
+		return fmt.Sprintf("%s %s proves nothing, since none of the %d calls was served", name, v.Measure, v.Calls)
 	}
 	return fmt.Sprintf("%s %s is %g ms; the limit is %g ms", name, v.Measure, v.Value, v.Limit)
 }
@@ -191,5 +204,5 @@ func (r *report) accepted() error {
 	if failed == nil {
 		return nil
 	}
-	return fmt.Errorf("%w, because of: %s", errGateFailed, strings.Join(failed, ", "))
+	return fmt.Errorf("the run is not accepted, because of: %s", strings.Join(failed, ", "))
 }

@@ -23,6 +23,7 @@ func TestGatesSetTheExitStatus(t *testing.T) {
 		{slow, "-max-latency ordinary=100ms -max-latency 0:p50=10ms", 3, "because of: emergency p50\n"},
 		{refusing, "-max-loss ordinary=50%", 0, "passed  ordinary loss"},
 		{refusing, "-max-loss ordinary=0.1%", 3, "FAILED  ordinary loss"},
+		{userdbsim.Fault{Result: mc.ResultUserUnknown}, "-max-latency 1s", 3, "FAILED  ordinary p99 proves nothing, since none of"},
 		{refusing, "", 0, "failed"},
 		{slow, "-priorities 0=0.000001,unmarked -max-loss emergency=0", 3, "no such call was made"},
 	} {

@@ -103,7 +103,7 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.StringVar(&w.ca, "tls-ca", "", "outside: the authorities to trust, as a PEM `file` (default the system's)")
 	f.BoolVar(&w.allowUpdates, "allow-updates", false, "outside: send updates, which write a profile back unchanged")
 
-	f.Func("max-loss", "exit with 3 if more calls are lost than these `limits`, as in emergency=0,ordinary=0.5%", appendTo(&w.maxLoss))
+	f.Func("max-loss", "exit with 3 if more calls are lost than these `limits`, as in emergency=0,ordinary=0.5%", appendLosses(&w.maxLoss))
 	f.Func("max-latency", "exit with 3 if calls are slower than these `limits`, as in emergency:p99.9=50ms,ordinary:p99=200ms", appendTo(&w.maxLatency))
 	f.StringVar(&o.jsonFile, "json", "", "write the report as JSON to this `file`, or to standard output if it is -")
 	f.StringVar(&o.plotFile, "plot", "", "draw the run in this .png, .svg or .pdf `file`")
