@@ -74,7 +74,7 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.Uint64Var(&o.seed, "seed", 1, "decides the arrivals")
 
 	f.IntVar(&w.users, "users", 100_000, "how many IDs there are; each has every service of -services")
-	f.StringVar(&w.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number")
+	f.StringVar(&w.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number; unit%d means sip:unit%d@ and the realm")
 	f.IntVar(&w.firstUser, "first-user", 0, "the number of the first ID")
 	f.StringVar(&w.idFile, "ids", "", "a `file` of IDs, plain or CSV and the busiest first, in place of -id-pattern")
 	f.StringVar(&w.idOptions.Column, idlist.ColumnFlag, "", idlist.ColumnHelp)
@@ -209,7 +209,7 @@ func (o *options) findIDs(w *words) (err error) {
 		if w.idOptions != (idlist.Options{}) {
 			return errors.New("-id-column and -id-separator describe a file; add -ids")
 		}
-		o.people.ids, err = numberIDs(w.idPattern, w.firstUser, w.users)
+		o.people.ids, err = numberIDs(w.idPattern, o.client.DestinationRealm, w.firstUser, w.users)
 		return err
 	}
 	if services := o.people.services.values; len(services) == 1 {

@@ -25,6 +25,7 @@ func TestBadUsageNamesTheCause(t *testing.T) {
 		peer + "-host db1":           "db1.example.org=127.0.0.1",
 		"-peer db1..example.org":     "Peers",
 		"-max-loss 1":                "give a share",
+		"-max-loss emergency=0,5%":   "decimal comma",
 		"-max-loss chief=1%":         "must be emergency",
 		"-max-loss 7=1%":             "offers no DRMP 7 calls",
 		"-max-latency 50":            "with its unit",
@@ -41,8 +42,8 @@ func TestBadUsageNamesTheCause(t *testing.T) {
 		"-priorities 0=x":            "must be a number",
 		"-services mcptt,MCPTT":      "listed twice",
 		"-services mcptt=0":          "every weight is 0",
-		"-id-pattern sip:a@b":        "needs one %d",
-		"-id-pattern user%d":         "-id-pattern",
+		"-id-pattern sip:a@b":        "one %d",
+		"-id-pattern sip:<%d":        "-id-pattern",
 		"-ids absent.txt":            "absent.txt",
 		"-ids absent.txt -users 5":   "remove -users",
 		"-plot run.gif":              ".png, .svg or .pdf",
@@ -115,8 +116,15 @@ func TestIDsComeFromATable(t *testing.T) {
 }
 
 func TestPatternKeepsItsEscapesAndPadsItsNumber(t *testing.T) {
-	ids, err := numberIDs("sip:%2B44%04d@example.org", 9, 2)
-	if diff := cmp.Diff([]string{"sip:%2B440009@example.org", "sip:%2B440010@example.org"}, ids); diff != "" || err != nil {
-		t.Error(err, diff)
+	o := mustParse(t, "-id-pattern sip:%2B44%04d@example.org -first-user 9 -users 2")
+	if diff := cmp.Diff([]string{"sip:%2B440009@example.org", "sip:%2B440010@example.org"}, o.people.ids); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestPatternIsTakenAsUserdbsimTakesIt(t *testing.T) {
+	o := mustParse(t, "-peer 127.0.0.1:3868 -realm fire.example -id-pattern unit%03d -users 1")
+	if diff := cmp.Diff([]string{"sip:unit000@fire.example"}, o.people.ids); diff != "" {
+		t.Error(diff)
 	}
 }

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/mcxprofile/mcxprofile/internal/idpattern"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -29,18 +29,14 @@ func (p *population) user(n int) mc.User {
 	return mc.User{Service: services[n%len(services)], ID: p.ids[n/len(services)]}
 }
 
-func numberIDs(pattern string, first, count int) ([]string, error) {
-	verbs := regexp.MustCompile(`%(0[1-9][0-9]?)?d`).FindAllStringIndex(pattern, -1)
-	if len(verbs) != 1 {
-		return nil, fmt.Errorf("-id-pattern is %q; it needs one %%d, as in sip:user%%d@example.org", pattern)
-	}
-	before, verb, after := pattern[:verbs[0][0]], pattern[verbs[0][0]:verbs[0][1]], pattern[verbs[0][1]:]
-	if _, err := mc.NormalizeID(before + fmt.Sprintf(verb, first) + after); err != nil {
+func numberIDs(pattern, realm string, first, count int) ([]string, error) {
+	numbering, err := idpattern.ParseNumbering(pattern, realm)
+	if err != nil {
 		return nil, fmt.Errorf("-id-pattern: %w", err)
 	}
 	ids := make([]string, count)
 	for i := range ids {
-		ids[i] = before + fmt.Sprintf(verb, first+i) + after
+		ids[i] = numbering.ID(uint64(first + i))
 	}
 	return ids, nil
 }

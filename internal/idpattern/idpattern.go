@@ -1,4 +1,5 @@
-// Package idpattern chooses users by their MC Service ID, or by a pattern for it.
+// Package idpattern chooses users by their MC Service ID, or by a pattern for it, and
+// makes numbered IDs from a pattern.
 package idpattern
 
 import (

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"regexp"
-	"strings"
 
 	"github.com/mcxprofile/mcxprofile/internal/field"
+	"github.com/mcxprofile/mcxprofile/internal/idpattern"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 	"github.com/mcxprofile/mcxprofile/userdbsim/profilegen"
@@ -53,7 +51,7 @@ func (g Generate) Run(ctx context.Context, db *userdbsim.Database) error {
 	size := 0
 	for i := range uint64(g.Count) {
 		for _, service := range g.Services {
-			u := mc.User{Service: service, ID: ids.id(uint64(g.First) + i)}
+			u := mc.User{Service: service, ID: ids.ID(uint64(g.First) + i)}
 			xml := profilegen.Profile(u, g.inDomain(options, ids, i))
 			b.entries, size = append(b.entries, Entry{User: u, Profile: mc.Profile{DataID: 1, XML: xml}}), size+len(xml)
 		}
@@ -70,45 +68,26 @@ func (g Generate) Run(ctx context.Context, db *userdbsim.Database) error {
 // inDomain replaces the groups and contacts that profilegen would make up in
 // example.org, for the i-th user of a pattern: group 0 of the pattern's domain,
 // and the next two users.
-func (g Generate) inDomain(o profilegen.Options, ids numbering, i uint64) profilegen.Options {
+func (g Generate) inDomain(o profilegen.Options, ids idpattern.Numbering, i uint64) profilegen.Options {
 	if g.ID == "" {
 		return o
 	}
 	if o.Groups == nil {
-		o.Groups = []string{"sip:group0@" + ids.domain}
+		o.Groups = []string{"sip:group0@" + ids.Domain()}
 	}
 	if count := uint64(g.Count); o.Contacts == nil {
 		o.Contacts = []string{}
 		for step := uint64(1); step <= 2 && step < count; step++ {
-			o.Contacts = append(o.Contacts, ids.id(uint64(g.First)+(i+step)%count))
+			o.Contacts = append(o.Contacts, ids.ID(uint64(g.First)+(i+step)%count))
 		}
 	}
 	return o
 }
 
-// numbering makes an ID from a number.
-type numbering struct{ before, verb, after, domain string }
-
-var numberVerb = regexp.MustCompile(`%(0[1-9]\d?)?d`)
-
-func parseNumbering(pattern, realm string) (numbering, error) {
-	full := cmp.Or(pattern, "sip:user%d@example.org")
-	if user, _, _ := strings.Cut(full, "@"); !strings.Contains(user, ":") {
-		full = "sip:" + full
+func parseNumbering(pattern, realm string) (idpattern.Numbering, error) {
+	ids, err := idpattern.ParseNumbering(cmp.Or(pattern, "sip:user%d@example.org"), realm)
+	if err != nil {
+		return ids, err
 	}
-	if !strings.Contains(full, "@") && strings.HasPrefix(strings.ToLower(full), "sip") {
-		full += "@" + realm
-	}
-	verbs := numberVerb.FindAllStringIndex(full, -1)
-	if len(verbs) != 1 {
-		return numbering{}, fmt.Errorf("%.80q must have one %%d for the number, as in sip:unit%%d@%s; %%05d gives it five digits", pattern, realm)
-	}
-	start, end := verbs[0][0], verbs[0][1]
-	n := numbering{before: full[:start], verb: full[start:end], after: full[end:], domain: realm}
-	if _, host, ok := strings.Cut(n.after, "@"); ok {
-		n.domain, _, _ = strings.Cut(host, ";")
-	}
-	return n, new(URI).UnmarshalText([]byte(n.id(0)))
+	return ids, new(URI).UnmarshalText([]byte(ids.ID(0)))
 }
-
-func (n numbering) id(number uint64) string { return n.before + fmt.Sprintf(n.verb, number) + n.after }
