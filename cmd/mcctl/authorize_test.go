@@ -64,7 +64,9 @@ func TestUpdateEditsAProfileInPlace(t *testing.T) {
 	r.mcctl(flags...).Exits(0, "needs no change, and keeps sequence 2")
 
 	r.mcctl("update", alice.ID, "--enable", "--if-sequence", "1").Exits(4, "has sequence 2, not 1")
-	r.mcctl("update", alice.ID, "--deny", "allow-privat-call").Exits(2, "is no permission")
+	r.mcctl("update", alice.ID, "--deny", "allow-privat-call").Exits(2, "is no permission", `did you mean "allow-private-call"?`)
+	r.mcctl("update", alice.ID, "--add-group", "sip:fire@example.org", "--remove-group", "sip:fire@EXAMPLE.org").Exits(2, "both --add-group and --remove-group")
+	r.mcctl("update", alice.ID, "--remove-group", "sip:fire@example.org,sip:ems@example.org").Exits(2, "one URI at a time")
 	r.mcctl("update", alice.ID, "--deny", "regroup", "--allow", "regroup").Exits(2, "both")
 	r.mcctl("update", alice.ID, "--add-group", "fire").Exits(2, "has no scheme")
 	r.mcctl("update", alice.ID, "a.xml", "--enable").Exits(2, "not both")

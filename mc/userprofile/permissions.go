@@ -1,6 +1,7 @@
 package userprofile
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -116,6 +117,9 @@ const (
 	AllowToSetupDataComnUsingEmergencyAlertAdhocGroup Permission = "allow-to-setup-data-comn-using-emergency-alert-adhoc-group"
 	AllowTransmitData                                 Permission = "allow-transmit-data"
 )
+
+// KnownPermissions returns the permissions of Release 19, for all three services.
+func KnownPermissions() iter.Seq[Permission] { return slices.Values(knownPermissions[:]) }
 
 var knownPermissions = [...]Permission{
 	AllowActivateAdhocGroupEmergencyAlert, AllowActivateEmergencyAlert, AllowAdhocGroupCall,

@@ -1,6 +1,7 @@
 package ctlcli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
 	"github.com/mcxprofile/mcxprofile/mcclient"
@@ -46,13 +48,16 @@ func (f *editFlags) changes(force bool) ([]userprofile.Change, error) {
 	for i, name := range slices.Concat(f.allow, f.deny) {
 		p, grant := userprofile.Permission("allow-"+strings.TrimPrefix(strings.TrimSpace(name), "allow-")), i < len(f.allow)
 		if !p.Known() && !force {
-			return nil, cli.Usagef("%.80q is no permission of TS 24.484 Release 19; --force sets it all the same", name)
+			return nil, unknownPermission(p)
 		}
 		if granted[p] && !grant {
 			return nil, cli.Usagef("%.80q is given to both --allow and --deny", name)
 		}
 		granted[p] = grant
 		changes = append(changes, userprofile.SetPermission(p, grant))
+	}
+	if err := cmp.Or(checkDisjoint("group", f.addGroups, f.removeGroups), checkDisjoint("contact", f.addContacts, f.removeContacts)); err != nil {
+		return nil, err
 	}
 	for _, uri := range f.addGroups {
 		changes = append(changes, userprofile.AddGroup(userprofile.Entry{URI: uri}))
@@ -67,6 +72,34 @@ func (f *editFlags) changes(force bool) ([]userprofile.Change, error) {
 		changes = append(changes, userprofile.RemoveContact(uri))
 	}
 	return changes, nil
+}
+
+func unknownPermission(p userprofile.Permission) error {
+	var names []string
+	for known := range userprofile.KnownPermissions() {
+		names = append(names, string(known))
+	}
+	advice := "--force sets it all the same"
+	if near := settings.SuggestWithin(2, string(p), names); near != "" {
+		advice = fmt.Sprintf("did you mean %q? If not, %s", near, advice)
+	}
+	return cli.Usagef("%.80q is no permission of TS 24.484 Release 19; %s", string(p), advice)
+}
+
+// checkDisjoint refuses a URI that is both to be added and to be removed.
+func checkDisjoint(kind string, added, removed []string) error {
+	for _, uri := range added {
+		if slices.ContainsFunc(removed, func(other string) bool { return sameID(uri, other) }) {
+			return cli.Usagef("%.80q is given to both --add-%s and --remove-%[2]s", uri, kind)
+		}
+	}
+	return nil
+}
+
+func sameID(a, b string) bool {
+	a, badA := mc.NormalizeID(a)
+	b, badB := mc.NormalizeID(b)
+	return badA == nil && badB == nil && a == b
 }
 
 // edit makes changes to the profile that the database has now.

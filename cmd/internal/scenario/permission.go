@@ -44,40 +44,11 @@ func (p Permission) Doubt() string {
 	return fmt.Sprintf("%.80q is not a permission of Release 19; it goes into the profile as it is", string(p))
 }
 
-var knownPermissions, permissionNames = indexPermissions(
-	userprofile.AllowActivateAdhocGroupEmergencyAlert, userprofile.AllowActivateEmergencyAlert, userprofile.AllowCancelAdhocGroupEmergencyAlert,
-	userprofile.AllowCancelEmergencyAlert, userprofile.AllowCancelImminentPeril, userprofile.AllowCancelPrivateEmergencyCall,
-	userprofile.AllowCreateGroupBroadcastGroup, userprofile.AllowCreateUserBroadcastGroup, userprofile.AllowEmergencyGroupCall,
-	userprofile.AllowEmergencyPrivateCall, userprofile.AllowEnableDisableUE, userprofile.AllowEnableDisableUser,
-	userprofile.AllowFunctionalAliasBindingWithGroup, userprofile.AllowImminentPerilCall, userprofile.AllowPresenceStatus,
-	userprofile.AllowQueryFunctionalAliasOtherUser, userprofile.AllowRecommendToAffiliateOtherUsers, userprofile.AllowRegroup,
-	userprofile.AllowRequestAffiliatedGroups, userprofile.AllowRequestPresence, userprofile.AllowRequestToAffiliateOtherUsers,
-	userprofile.AllowTakeoverFunctionalAliasOtherUser, userprofile.AllowToRecvAdhocGroupEmergencyAlertParticipantsInfo, userprofile.AllowAdhocGroupCall,
-	userprofile.AllowAdhocGroupCallParticipation, userprofile.AllowAutomaticCommencement, userprofile.AllowCancelGroupEmergency,
-	userprofile.AllowEmergencyAdhocGroupCall, userprofile.AllowFailureRestriction, userprofile.AllowForceAutoAnswer,
-	userprofile.AllowImminentPerilAdhocGroupCall, userprofile.AllowImminentPerilChange, userprofile.AllowManualCommencement,
-	userprofile.AllowManualOffNetworkSwitch, userprofile.AllowOffNetworkGroupCallChangeToEmergency, userprofile.AllowOffNetwork,
-	userprofile.AllowPrivateCall, userprofile.AllowPrivateCallMediaProtection, userprofile.AllowPrivateCallParticipation,
-	userprofile.AllowPrivateCallToAnyUser, userprofile.AllowQueryAvailabilityForPrivateCalls, userprofile.AllowRevokeTransmit,
-	userprofile.AllowToModifyAdhocGroupCallParticipantsInfo, userprofile.AllowToReceivePrivateCallFromAnyUser, userprofile.AllowToRecvAdhocGroupCallParticipantsInfo,
-	userprofile.AllowToSetupAdhocGroupCallUsingEmergencyAlertAdhocGroup, userprofile.AllowCreateDeleteUserAlias, userprofile.AllowCallForwardManualInput,
-	userprofile.AllowCallForwarding, userprofile.AllowCallTransfer, userprofile.AllowCallTransferToAnyUser,
-	userprofile.AllowCancelPrivateCallCallBack, userprofile.AllowListenBothOverridingAndOverridden, userprofile.AllowLocationInfoWhenTalking,
-	userprofile.AllowOverrideOfTransmission, userprofile.AllowPrivateCallFloorControlProtection, userprofile.AllowRequestFirstToAnswerCall,
-	userprofile.AllowRequestLocallyInitiatedAmbientListening, userprofile.AllowRequestPrivateCallCallBack, userprofile.AllowRequestRemoteInitGroupCall,
-	userprofile.AllowRequestRemoteInitPrivateCall, userprofile.AllowRequestRemoteInitiatedAmbientListening, userprofile.AllowToReceiveNonAcknowledgedUsersInformation,
-	userprofile.AllowTransmitDuringOverride, userprofile.AllowTriggerRemoteFloorRequest, userprofile.AllowRequestLocallyInitiatedAmbientViewing,
-	userprofile.AllowRequestRemoteInitiatedAmbientViewing, userprofile.AllowAdhocGroupDataComn, userprofile.AllowAdhocGroupDataComnParticipation,
-	userprofile.AllowCancelEmergencyAlertAnyUser, userprofile.AllowEmergencyAdhocGroupDataComn, userprofile.AllowImminentPerilAdhocGroupDataComn,
-	userprofile.AllowDataOffNetwork, userprofile.AllowOffNetworkManualSwitch, userprofile.AllowOneToOneCommunicationFromAnyUser,
-	userprofile.AllowStoreCommsInMsgstore, userprofile.AllowStoreGroupCommInMsgstore, userprofile.AllowStorePrivateCommsInMsgstore,
-	userprofile.AllowToModifyAdhocGroupDataComnParticipantsInfo, userprofile.AllowToRecvAdhocGroupDataComnParticipantsInfo, userprofile.AllowToSetupDataComnUsingEmergencyAlertAdhocGroup,
-	userprofile.AllowTransmitData,
-)
+var knownPermissions, permissionNames = indexPermissions()
 
-func indexPermissions(all ...userprofile.Permission) (byLowerCase map[string]userprofile.Permission, names []string) {
+func indexPermissions() (byLowerCase map[string]userprofile.Permission, names []string) {
 	byLowerCase = map[string]userprofile.Permission{}
-	for _, p := range all {
+	for p := range userprofile.KnownPermissions() {
 		byLowerCase[strings.ToLower(string(p))], names = p, append(names, string(p))
 	}
 	return byLowerCase, names
