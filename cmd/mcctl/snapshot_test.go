@@ -37,6 +37,13 @@ func (r rig) snapshot() string {
 	return file
 }
 
+func TestVerifyReadsAProfileAsAServerDoes(t *testing.T) {
+	r := newRig(t, userdbsim.Config{})
+	r.put(alice, 1, strings.Replace(inGroup(alice, 1), "<Status>true<", "<Status>yes<", 1))
+	r.put(alice, 2, inGroup(bob, 1))
+	r.mcctl("snapshot", "verify", r.snapshot()).Exits(0, "unreadable profiles: 1, profiles with problems: 2", `is "yes"`, "but the profile was given for")
+}
+
 func TestSnapshotCommandsWorkOffline(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	file := r.snapshot()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcxprofile/mcxprofile/cache"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/cmd/internal/userjson"
 	"github.com/mcxprofile/mcxprofile/internal/snapshot"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mc/userprofile"
@@ -209,16 +210,23 @@ func verifySnapshot(cmd *cobra.Command, file string, asJSON bool) error {
 		Whole      bool   `json:"whole"`
 		Users      int    `json:"users"`
 		Unreadable int    `json:"unreadable_profiles"`
+		Problems   int    `json:"profiles_with_problems"`
 		Error      string `json:"error,omitempty"`
 	}
 	_, err := readSnapshot(file, func(r cache.Record) error {
 		result.Users++
 		for _, p := range r.Profiles {
 			// Only a warning: the snapshot has what the database sent.
-			if _, err := userprofile.Parse(p.XML); err != nil {
-				if result.Unreadable++; result.Unreadable <= mostWarnings {
-					warnf(cmd, "%v, profile %d: %s", r.User, p.DataID, cli.OneLine(err.Error()))
-				}
+			var trouble string
+			if doc, err := userprofile.Read(r.User, p.XML); err != nil {
+				result.Unreadable++
+				trouble = err.Error()
+			} else if problems := userjson.Problems(doc); len(problems) > 0 {
+				result.Problems++
+				trouble = problems[0]
+			}
+			if trouble != "" && result.Unreadable+result.Problems <= mostWarnings {
+				warnf(cmd, "%v, profile %d: %s", r.User, p.DataID, cli.OneLine(trouble))
 			}
 		}
 		return nil
@@ -230,7 +238,8 @@ func verifySnapshot(cmd *cobra.Command, file string, asJSON bool) error {
 		return errors.Join(err, cli.WriteJSON(cmd.OutOrStdout(), result, "  "))
 	}
 	if err == nil {
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: the snapshot is whole; users: %d, unreadable profiles: %d\n", result.Users, result.Unreadable)
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: the snapshot is whole; users: %d, unreadable profiles: %d, profiles with problems: %d\n",
+			result.Users, result.Unreadable, result.Problems)
 	}
 	return err
 }
