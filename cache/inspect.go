@@ -111,7 +111,7 @@ func (c *Cache) Import(r Record) error {
 	if ev.closed {
 		return ErrClosed
 	}
-	if ev.index.find(key) != nil || r.Removed && ev.cfg.NoRemovalBrake {
+	if ev.knows(key) || r.Removed && ev.cfg.NoRemovalBrake {
 		return nil
 	}
 	e, db := ev.lookupOrCreate(key, r.User.ID), ev.databases.get(identity.Of(r.Origin.Host))
@@ -123,6 +123,14 @@ func (c *Cache) Import(r Record) error {
 	}
 	ev.publish(e, state, 0)
 	return nil
+}
+
+// knows reports whether the cache has a version of the user, or the database's word
+// that it has none. A hold or a pull alone is neither.
+func (ev event) knows(key mc.User) bool {
+	e := ev.index.find(key)
+	_, unknown := ev.unknown.users.Get(key)
+	return e != nil && (e.kept() != nil || unknown)
 }
 
 // Origin returns where a cached user's requests go, or the zero Origin. After

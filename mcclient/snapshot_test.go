@@ -84,6 +84,32 @@ func TestHandOverDuringAnOutageReplacesNobody(t *testing.T) {
 	})
 }
 
+func TestHandOverFillsARosterThatWasPinnedFirst(t *testing.T) {
+	inMemory(t, func(r *rig) {
+		stream := r.snapshotOf(alice, bob)
+		wantError(r, r.db.Delete(bob), nil)
+		r.client.Pin(bob) // the database says that it does not know him
+		time.Sleep(time.Minute)
+		r.db.Down()
+		time.Sleep(time.Second)
+		r.client.Pin(alice)
+		time.Sleep(time.Minute)
+
+		wantError(r, r.client.ReadSnapshot(bytes.NewReader(stream)), nil)
+		emergency := mcclient.WithEmergency(r.Context())
+		if view, err := r.client.Get(emergency, alice); err != nil || view.Doubt() != cache.DoubtWarmStart {
+			r.Errorf("alice is %v, %v", view, err)
+		}
+		if view, err := r.client.Get(emergency, bob); err == nil {
+			r.Errorf("the snapshot has brought back %v", view)
+		}
+		wantError(r, r.db.Up(), nil)
+		time.Sleep(time.Minute)
+		r.wantSubscribed(alice, true)
+		r.current(alice)
+	})
+}
+
 func TestDamagedStreamSaysWhereAndKeepsTheUsersBeforeIt(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		stream := r.snapshotOf(alice, bob)
