@@ -32,8 +32,8 @@ var outcomes = []outcome{hit, answered, stale, shed, busy, timeout, unreachable,
 
 func (o outcome) served() bool { return o == hit || o == answered || o == stale }
 
-// passing reports whether the same call may succeed later.
-func (o outcome) passing() bool { return o == shed || o == busy || o == timeout || o == unreachable }
+// temporary reports whether the same call may succeed later.
+func (o outcome) temporary() bool { return o == shed || o == busy || o == timeout || o == unreachable }
 
 func outcomeOf(err error) outcome {
 	is := func(targets ...error) bool {

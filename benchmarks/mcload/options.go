@@ -48,8 +48,8 @@ type options struct {
 
 func (o *options) outside() bool { return len(o.client.Peers) > 0 }
 
-// words holds the flags that are turned into options once all are known.
-type words struct {
+// rawFlags holds the flags that are turned into options once all are known.
+type rawFlags struct {
 	scenario, distribution, services, priorities string
 	idPattern, idFile                            string
 	users, firstUser                             int
@@ -59,26 +59,26 @@ type words struct {
 	maxLoss, maxLatency                          []string
 }
 
-func (o *options) flags(w *words) *flag.FlagSet {
+func (o *options) flags(raw *rawFlags) *flag.FlagSet {
 	f := flag.NewFlagSet("mcload", flag.ContinueOnError)
-	f.StringVar(&w.scenario, "scenario", "steady", "one of "+scenarioNames())
+	f.StringVar(&raw.scenario, "scenario", "steady", "one of "+scenarioNames())
 	f.DurationVar(&o.duration, "duration", time.Minute, "how long calls arrive")
 	f.Float64Var(&o.rate, "rate", 1000, "calls a second in normal times")
-	f.StringVar(&w.distribution, "distribution", "zipf", "how users are chosen: zipf or uniform")
+	f.StringVar(&raw.distribution, "distribution", "zipf", "how users are chosen: zipf or uniform")
 	f.Float64Var(&o.zipf, "zipf", 1.1, "Zipf's exponent, above 1")
-	f.StringVar(&w.services, "services", "mcptt=70,mcvideo=10,mcdata=20", "services and their weights")
-	f.StringVar(&w.priorities, "priorities", "0=2,5=8,unmarked=90", "DRMP levels and their weights; 0 is an emergency")
+	f.StringVar(&raw.services, "services", "mcptt=70,mcvideo=10,mcdata=20", "services and their weights")
+	f.StringVar(&raw.priorities, "priorities", "0=2,5=8,unmarked=90", "DRMP levels and their weights; 0 is an emergency")
 	f.Float64Var(&o.updates, "updates", 0.01, "the share of calls that are updates; none go to a -peer without -allow-updates")
 	f.DurationVar(&o.timeout, "timeout", 5*time.Second, "how long a caller waits")
 	f.IntVar(&o.maxPending, "max-pending", 10_000, "calls of one priority that may be waiting; more count as overflow")
 	f.Uint64Var(&o.seed, "seed", 1, "decides the arrivals")
 
-	f.IntVar(&w.users, "users", 100_000, "how many IDs there are; each has every service of -services")
-	f.StringVar(&w.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number; unit%d means sip:unit%d@ and the realm")
-	f.IntVar(&w.firstUser, "first-user", 0, "the number of the first ID")
-	f.StringVar(&w.idFile, "ids", "", "a `file` of IDs, plain or CSV and the busiest first, in place of -id-pattern")
-	f.StringVar(&w.idOptions.Column, idlist.ColumnFlag, "", idlist.ColumnHelp)
-	f.StringVar(&w.idOptions.Separator, idlist.SeparatorFlag, "", idlist.SeparatorHelp)
+	f.IntVar(&raw.users, "users", 100_000, "how many IDs there are; each has every service of -services")
+	f.StringVar(&raw.idPattern, "id-pattern", "sip:user%d@example.org", "the IDs, with %d or the like of %06d for the number; unit%d means sip:unit%d@ and the realm")
+	f.IntVar(&raw.firstUser, "first-user", 0, "the number of the first ID")
+	f.StringVar(&raw.idFile, "ids", "", "a `file` of IDs, plain or CSV and the busiest first, in place of -id-pattern")
+	f.StringVar(&raw.idOptions.Column, idlist.ColumnFlag, "", idlist.ColumnHelp)
+	f.StringVar(&raw.idOptions.Separator, idlist.SeparatorFlag, "", idlist.SeparatorHelp)
 	f.Float64Var(&o.warm, "warm", 0.1, "the share of the IDs that are on shift, and held before the run")
 	f.Int64Var(&o.client.MaxBytes, "max-bytes", 1<<30, "the client's MaxBytes")
 	f.Float64Var(&o.client.ResyncRate, "resync-rate", 1000, "the client's ResyncRate")
@@ -98,13 +98,13 @@ func (o *options) flags(w *words) *flag.FlagSet {
 	f.StringVar(&o.client.DestinationHost, "destination-host", "", "outside: Destination-Host")
 	f.StringVar(&o.client.OriginHost, "origin-host", "", "outside: Origin-Host, which no server may be using (default a random one)")
 	f.StringVar(&o.client.OriginRealm, "origin-realm", "", "outside: Origin-Realm (default -realm)")
-	f.StringVar(&w.cert, "tls-cert", "", "outside: our certificate, as a PEM `file`")
-	f.StringVar(&w.key, "tls-key", "", "outside: its key, as a PEM `file` (default the certificate's file)")
-	f.StringVar(&w.ca, "tls-ca", "", "outside: the authorities to trust, as a PEM `file` (default the system's)")
-	f.BoolVar(&w.allowUpdates, "allow-updates", false, "outside: send updates, which write a profile back unchanged")
+	f.StringVar(&raw.cert, "tls-cert", "", "outside: our certificate, as a PEM `file`")
+	f.StringVar(&raw.key, "tls-key", "", "outside: its key, as a PEM `file` (default the certificate's file)")
+	f.StringVar(&raw.ca, "tls-ca", "", "outside: the authorities to trust, as a PEM `file` (default the system's)")
+	f.BoolVar(&raw.allowUpdates, "allow-updates", false, "outside: send updates, which write a profile back unchanged")
 
-	f.Func("max-loss", "exit with 3 if more calls are lost than these `limits`, as in emergency=0,ordinary=0.5%", appendLosses(&w.maxLoss))
-	f.Func("max-latency", "exit with 3 if calls are slower than these `limits`, as in emergency:p99.9=50ms,ordinary:p99=200ms", appendTo(&w.maxLatency))
+	f.Func("max-loss", "exit with 3 if more calls are lost than these `limits`, as in emergency=0,ordinary=0.5%", appendLosses(&raw.maxLoss))
+	f.Func("max-latency", "exit with 3 if calls are slower than these `limits`, as in emergency:p99.9=50ms,ordinary:p99=200ms", appendTo(&raw.maxLatency))
 	f.StringVar(&o.jsonFile, "json", "", "write the report as JSON to this `file`, or to standard output if it is -")
 	f.StringVar(&o.plotFile, "plot", "", "draw the run in this .png, .svg or .pdf `file`")
 	return f
@@ -138,8 +138,8 @@ func (o *options) addHosts(text string) error {
 
 // parse checks all that it can before any load is offered.
 func parse(args []string, help io.Writer) (o *options, err error) {
-	o, w := new(options), new(words)
-	f := o.flags(w)
+	o, raw := new(options), new(rawFlags)
+	f := o.flags(raw)
 	f.SetOutput(io.Discard)
 	if err := f.Parse(args); errors.Is(err, flag.ErrHelp) {
 		f.SetOutput(help)
@@ -160,67 +160,67 @@ func parse(args []string, help io.Writer) (o *options, err error) {
 			err = fmt.Errorf("-%s is for an outside database; add -peer", set.Name)
 		}
 	})
-	if err := errors.Join(err, o.checkRanges(w)); err != nil {
+	if err := errors.Join(err, o.checkRanges(raw)); err != nil {
 		return nil, err
 	}
 
-	if o.outside() && !w.allowUpdates {
+	if o.outside() && !raw.allowUpdates {
 		if given["updates"] && o.updates > 0 {
 			return nil, errors.New("-updates would write to an outside database; add -allow-updates if you mean it")
 		}
 		o.updates = 0
 	}
-	switch strings.ToLower(w.distribution) {
+	switch strings.ToLower(raw.distribution) {
 	case "zipf":
 	case "uniform":
 		o.zipf = 0
 	default:
-		return nil, fmt.Errorf("-distribution is %q; choose zipf or uniform", w.distribution)
+		return nil, fmt.Errorf("-distribution is %q; choose zipf or uniform", raw.distribution)
 	}
-	if w.idFile != "" && (given["users"] || given["id-pattern"] || given["first-user"]) {
+	if raw.idFile != "" && (given["users"] || given["id-pattern"] || given["first-user"]) {
 		return nil, errors.New("-ids names the users; remove -users, -id-pattern and -first-user")
 	}
-	if o.scenario, err = findScenario(w.scenario); err != nil {
+	if o.scenario, err = findScenario(raw.scenario); err != nil {
 		return nil, err
 	}
-	if o.priorities, err = parseMix[mc.Priority](w.priorities); err != nil {
+	if o.priorities, err = parseMix[mc.Priority](raw.priorities); err != nil {
 		return nil, fmt.Errorf("-priorities: %w", err)
 	}
-	if o.people.services, err = parseMix[mc.Service](w.services); err != nil {
+	if o.people.services, err = parseMix[mc.Service](raw.services); err != nil {
 		return nil, fmt.Errorf("-services: %w", err)
 	}
-	if o.gates, err = parseGates(w.maxLoss, w.maxLatency, o.priorities.values); err != nil {
+	if o.gates, err = parseGates(raw.maxLoss, raw.maxLatency, o.priorities.values); err != nil {
 		return nil, err
 	}
-	if err := o.findIDs(w); err != nil {
+	if err := o.findIDs(raw); err != nil {
 		return nil, err
 	}
 	for i, peer := range o.client.Peers {
-		o.client.Peers[i] = cmdline.PeerURI(peer, w.cert != "" || w.ca != "")
+		o.client.Peers[i] = cmdline.PeerURI(peer, raw.cert != "" || raw.ca != "")
 	}
-	if o.client.TLS, err = w.loadTLS(); err != nil {
+	if o.client.TLS, err = raw.loadTLS(); err != nil {
 		return nil, err
 	}
 	return o, o.checkOutputs()
 }
 
-func (o *options) findIDs(w *words) (err error) {
-	if w.idFile == "" {
-		if w.idOptions != (idlist.Options{}) {
+func (o *options) findIDs(raw *rawFlags) (err error) {
+	if raw.idFile == "" {
+		if raw.idOptions != (idlist.Options{}) {
 			return errors.New("-id-column and -id-separator describe a file; add -ids")
 		}
-		o.people.ids, err = numberIDs(w.idPattern, o.client.DestinationRealm, w.firstUser, w.users)
+		o.people.ids, err = numberIDs(raw.idPattern, o.client.DestinationRealm, raw.firstUser, raw.users)
 		return err
 	}
 	if services := o.people.services.values; len(services) == 1 {
-		w.idOptions.Service = services[0]
+		raw.idOptions.Service = services[0]
 	}
-	list, err := idlist.ReadFile(w.idFile, w.idOptions)
+	list, err := idlist.ReadFile(raw.idFile, raw.idOptions)
 	o.people.ids, o.warnings = list.IDs, list.Warnings
 	return err
 }
 
-func (o *options) checkRanges(w *words) error {
+func (o *options) checkRanges(raw *rawFlags) error {
 	return errors.Join(
 		between("duration", o.duration, 100*time.Millisecond, 7*24*time.Hour),
 		between("timeout", o.timeout, time.Millisecond, 10*time.Minute),
@@ -233,8 +233,8 @@ func (o *options) checkRanges(w *words) error {
 		between("queue", o.queue, 1, 100_000),
 		between("changes", o.changes, 0, 100_000),
 		between("max-pending", o.maxPending, 1, 1_000_000),
-		between("users", w.users, 1, idlist.MaxIDs),
-		between("first-user", w.firstUser, 0, 2_000_000_000),
+		between("users", raw.users, 1, idlist.MaxIDs),
+		between("first-user", raw.firstUser, 0, 2_000_000_000),
 		between("profile-bytes", o.profileBytes, 1500, mc.MaxProfileBytes),
 	)
 }
@@ -246,22 +246,22 @@ func between[T int | float64 | time.Duration](name string, value, least, most T)
 	return fmt.Errorf("-%s is %v; give %v to %v", name, value, least, most)
 }
 
-func (w *words) loadTLS() (*tls.Config, error) {
+func (raw *rawFlags) loadTLS() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if w.cert != "" || w.key != "" {
-		pair, err := tls.LoadX509KeyPair(w.cert, cmp.Or(w.key, w.cert))
+	if raw.cert != "" || raw.key != "" {
+		pair, err := tls.LoadX509KeyPair(raw.cert, cmp.Or(raw.key, raw.cert))
 		if err != nil {
 			return nil, fmt.Errorf("-tls-cert and -tls-key must name a certificate and its key, in PEM form: %w", err)
 		}
 		config.Certificates = append(config.Certificates, pair)
 	}
-	if w.ca != "" {
-		authorities, err := os.ReadFile(w.ca)
+	if raw.ca != "" {
+		authorities, err := os.ReadFile(raw.ca)
 		if err != nil {
 			return nil, fmt.Errorf("-tls-ca: %w", err)
 		}
 		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("-tls-ca: %s holds no PEM certificate", w.ca)
+			return nil, fmt.Errorf("-tls-ca: %s holds no PEM certificate", raw.ca)
 		}
 	}
 	return config, nil

@@ -73,7 +73,7 @@ func newRecorder(o *options) *recorder {
 }
 
 // admit reports whether there is room for one more pending call. Each priority has
-// its own, or the harness itself would shed emergencies. An arrival that finds no
+// its own, or mcload itself would shed emergencies. An arrival that finds no
 // room counts as a call that waited for the whole timeout, so that a stall still
 // shows.
 func (r *recorder) admit(a arrival) bool {

@@ -136,7 +136,7 @@ func (r *report) writeTable(w io.Writer) error {
 		}
 	}
 	table.Flush()
-	fmt.Fprintf(&text, "\nThe figures include the harness's own lateness in starting calls: p50 %.2f, p99 %.2f, max %.2f.\n",
+	fmt.Fprintf(&text, "\nThe figures include mcload's own lateness in starting calls: p50 %.2f, p99 %.2f, max %.2f.\n",
 		r.Lateness.P50, r.Lateness.P99, r.Lateness.Max)
 	for _, o := range []outcome{unknown, failed} {
 		if example := r.Examples[o]; example != "" {

@@ -163,7 +163,7 @@ func forEach(ctx context.Context, count int, step func(context.Context, int) err
 		workers.Go(func() {
 			for i := int(next.Add(1) - 1); i < count && ctx.Err() == nil; i = int(next.Add(1) - 1) {
 				err := step(ctx, i)
-				for outcomeOf(err).passing() && pause(ctx, 100*time.Millisecond) {
+				for outcomeOf(err).temporary() && pause(ctx, 100*time.Millisecond) {
 					if again := step(ctx, i); !errors.Is(again, context.Canceled) {
 						err = again
 					}

@@ -3,7 +3,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -84,11 +83,6 @@ func version() string {
 		v = info.Main.Version
 	}
 	return fmt.Sprintf("%s, %s", v, runtime.Version())
-}
-
-// Interruptible returns a context that ends on a signal. See [cmdline.Interruptible].
-func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
-	return cmdline.Interruptible(parent)
 }
 
 // Logger returns a logger that writes text to w.

@@ -131,7 +131,7 @@ func (c *checker) check(ctx context.Context, cmd *cobra.Command, cfg *config) er
 	if outputErr != nil && runErr != nil {
 		errs[0] = summaryError{fmt.Sprintf("%v\n%v", outputErr, runErr), outputErr}
 	} else if errors.Is(runErr, acceptance.ErrNoConnection) {
-		errs[0] = fmt.Errorf("%w\n\"mcctl ping\" tells which step fails", runErr)
+		errs[0] = fmt.Errorf("%w\n%s", runErr, tryPing)
 	}
 	errs = append(errs, failures(report))
 	if c.json {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcxprofile/mcxprofile/cmd/internal/cli"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 )
 
@@ -23,7 +24,7 @@ func (cfg *config) observed(cmd *cobra.Command, work func(context.Context) error
 	if cfg.Tap = tap; cfg.Verbose {
 		cfg.Logger = cli.Logger(cmd.ErrOrStderr(), slog.LevelDebug)
 	}
-	ctx, stop := cli.Interruptible(cmd.Context())
+	ctx, stop := cmdline.Interruptible(cmd.Context())
 	defer stop()
 	ctx = mcclient.WithPriority(ctx, cfg.Priority)
 	if cfg.Emergency {
@@ -69,16 +70,18 @@ func (cfg *config) once(cmd *cobra.Command, work func(context.Context, *mcclient
 	})
 }
 
+const tryPing = `"mcctl ping" tells which step fails`
+
 // explain adds what to do next, where an error does not say.
 func (cfg *config) explain(err error) error {
 	switch {
 	case errors.Is(err, errUpdateUnknown):
 	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("gave up after %v: %w\n\"mcctl ping\" tells which step fails", cfg.Timeout, err)
+		return fmt.Errorf("gave up after %v: %w\n%s", cfg.Timeout, err, tryPing)
 	case errors.Is(err, mcclient.ErrUnreachable) && cfg.reader.Origin("peers") == "":
 		return fmt.Errorf("%w\nStart userdbsim, or name a database with --peer", err)
 	case errors.Is(err, mcclient.ErrUnreachable):
-		return fmt.Errorf("%w\n\"mcctl ping\" tells which step fails", err)
+		return fmt.Errorf("%w\n%s", err, tryPing)
 	case cfg.hasRandomHost && (errors.Is(err, mcclient.ErrCannotBeRead) || errors.Is(err, mcclient.ErrCannotBeModified)):
 		return fmt.Errorf("%w\nGive --origin-host a name that the database permits, and that no running server has", err)
 	}

@@ -176,7 +176,7 @@ func (w *watcher) leave(ctx context.Context, c *mcclient.Client) error {
 	for _, u := range users {
 		group.Go(func() error {
 			err := w.cfg.unsubscribe(ctx, c, u)
-			if isAny(err, passing...) || isAny(err, context.DeadlineExceeded, mcclient.ErrTimeout) {
+			if isAny(err, temporary...) || isAny(err, context.DeadlineExceeded, mcclient.ErrTimeout) {
 				giveUp()
 			}
 			return err
@@ -185,9 +185,9 @@ func (w *watcher) leave(ctx context.Context, c *mcclient.Client) error {
 	return group.Wait()
 }
 
-// passing are the errors that an unsubscribe waits out, for as long as the timeout allows.
-var passing = []error{mcclient.ErrThrottled, mcclient.ErrTooBusy, mcclient.ErrUnreachable}
+// temporary are the errors that an unsubscribe waits out, for as long as the timeout allows.
+var temporary = []error{mcclient.ErrThrottled, mcclient.ErrTooBusy, mcclient.ErrUnreachable}
 
 func (cfg *config) unsubscribe(ctx context.Context, c *mcclient.Client, u mc.User) error {
-	return cfg.retrying(ctx, func(ctx context.Context) error { return c.Unsubscribe(ctx, u) }, passing...)
+	return cfg.retrying(ctx, func(ctx context.Context) error { return c.Unsubscribe(ctx, u) }, temporary...)
 }

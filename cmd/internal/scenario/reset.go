@@ -60,10 +60,10 @@ func (t *Topology) Reset(ctx context.Context, keepUsers bool) error {
 		errs = append(errs, n.SetLinks(n.initial.node.Links.Value()), t.addInitialFaults(n))
 	}
 	// Each node comes up before the agents that lead to it.
-	databases := slices.IndexFunc(t.Nodes, func(n *Running) bool { return n.Agent != nil })
+	firstAgent := slices.IndexFunc(t.Nodes, func(n *Running) bool { return n.Agent != nil })
 	order := slices.Clone(t.Nodes)
-	if databases >= 0 {
-		slices.Reverse(order[databases:])
+	if firstAgent >= 0 {
+		slices.Reverse(order[firstAgent:])
 	}
 	for _, n := range order {
 		errs = append(errs, n.Up())

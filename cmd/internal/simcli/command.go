@@ -14,6 +14,7 @@ import (
 	"github.com/mcxprofile/mcxprofile/cmd/internal/scenario"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/settings"
 	"github.com/mcxprofile/mcxprofile/cmd/internal/store"
+	"github.com/mcxprofile/mcxprofile/internal/cmdline"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
 
@@ -150,7 +151,7 @@ func check(cmd *cobra.Command, cfg *config, r *settings.Reader) error {
 
 // serve runs the scenario until a signal comes. api may be nil.
 func serve(cmd *cobra.Command, cfg *config, r *settings.Reader, options scenario.Options, api *control.Server) error {
-	ctx, stop := cli.Interruptible(cmd.Context())
+	ctx, stop := cmdline.Interruptible(cmd.Context())
 	defer stop()
 	topology, err := start(ctx, cmd, cfg, r, options)
 	if err != nil {
