@@ -66,7 +66,8 @@ type flight struct {
 
 func (f *flight) Start() {
 	if f.rival != nil {
-		f.request.Avoid, _, _ = f.rival.going()
+		first, _ := f.rival.going()
+		f.request.Race(first)
 	}
 	f.client.dispatcher.Send(f.request)
 }
@@ -74,19 +75,20 @@ func (f *flight) Start() {
 // RaceAfter and Avoid let the cache race an emergency's pull on another link.
 
 func (f *flight) RaceAfter() (time.Duration, bool) {
-	_, after, ok := f.going()
-	return after, ok
+	going, pending := f.going()
+	after, ok := f.client.dispatcher.RaceAfter(going)
+	return after, ok && pending
 }
 
 func (f *flight) Avoid(first cache.Flight) { f.rival = first.(*flight) }
 
-func (f *flight) going() (link string, raceAfter time.Duration, ok bool) {
+func (f *flight) going() (_ dispatch.Going, pending bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.request == nil {
-		return "", 0, false
+		return dispatch.Going{}, false
 	}
-	return f.client.dispatcher.Going(f.request)
+	return f.request.Going(), true
 }
 
 func (f *flight) Sending() { f.pull.Sending() }

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -261,5 +263,74 @@ func TestOnlyAnEmergencyIsRetriedAfter4100(t *testing.T) {
 		_, err = emergency(c.Get)(w.Context(), bob)
 		w.wantError(err, mcclient.ErrDataNotAvailable)
 		atMost(w, "pulls of an emergency that always gets 4100", pulls(), 5)
+	})
+}
+
+func TestHealthFailsForADatabaseThatIsDownFromTheStart(t *testing.T) {
+	play(t, func(w world) {
+		voice, video := w.database("voice", alice), w.database("video")
+		video.Down()
+		cfg := w.config(voice, video)
+		cfg.Services = map[mc.Service]mcclient.Destination{mc.MCVideo: {Host: video.Host()}}
+		c := w.start(cfg)
+		w.fetch(c, alice)
+		w.wantError(c.Health(), mcclient.ErrUnreachable)
+		w.must(c.ServiceHealth(mc.MCPTT))
+		w.must(video.Up())
+		time.Sleep(time.Minute)
+		w.must(c.Health())
+	})
+}
+
+// A server that is not ready gets no calls, so no call can show that another way serves.
+func TestHealthFindsAnotherWayWithoutACall(t *testing.T) {
+	playEach(t, map[string]func(w world, db *userdbsim.Database) *mcclient.Client{
+		"a replica whose link once reopened": func(w world, db *userdbsim.Database) *mcclient.Client {
+			replica := w.database("replica", alice)
+			c := w.client(db, replica)
+			w.fetch(c, alice)
+			replica.Cut("")
+			time.Sleep(time.Minute)
+			db.Down()
+			return c
+		},
+		"an agent": func(w world, db *userdbsim.Database) *mcclient.Client {
+			cfg := w.config(db, w.proxy("proxy", db))
+			cfg.DestinationHost = db.Host()
+			var barred atomic.Bool
+			cfg.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+				if barred.Load() && strings.HasPrefix(address, db.Host()) {
+					return nil, errors.New("barred by a firewall")
+				}
+				return w.net.Dial(ctx, network, address)
+			}
+			c := w.start(cfg)
+			w.fetch(c, alice)
+			barred.Store(true)
+			db.Cut("ptt1." + realm)
+			return c
+		},
+	}, func(w world, loseDirectLink func(world, *userdbsim.Database) *mcclient.Client) {
+		c := loseDirectLink(w, w.database("db1", alice))
+		time.Sleep(time.Minute)
+		want(w, "the first link is open", c.Status().Links[0].State == mcclient.LinkOpen, false)
+		w.must(c.Health())
+	})
+}
+
+func TestProbeLeavesNoUserTrustedWithoutASubscription(t *testing.T) {
+	play(t, func(w world) {
+		db := w.database("db1", alice)
+		first, second := w.proxy("first", db), w.proxy("second", db)
+		cfg := w.config(first, second)
+		cfg.ProbeID = alice.ID
+		c := w.start(cfg)
+		w.hold(c, alice)
+		w.inject(second, userdbsim.Fault{Command: userdbsim.Pull, Delay: time.Second})
+		second.Cut("ptt1." + realm)
+		time.Sleep(10 * time.Second)
+		w.put(db, alice, "<second/>")
+		time.Sleep(time.Second)
+		want(w, "the old version is trusted", trusts(c, alice, "<first/>"), false)
 	})
 }

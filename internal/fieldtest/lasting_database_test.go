@@ -126,3 +126,21 @@ func TestDatabaseInTroubleCostsItsNeighbourBehindTheAgentNothing(t *testing.T) {
 		atLeast(w, "its cached users trusted", trusted(c, known[1]...), len(known[1]))
 	})
 }
+
+func TestBurstForASilentDatabaseHoldsUpNoEmergencyForItsNeighbour(t *testing.T) {
+	playEach(t, map[string]bool{"it has answered before": true, "it has never answered": false}, func(w world, known bool) {
+		north, urgent := crowd("north", 1000), crowd("urgent", 20)
+		sick, sound := w.database("north", append(north, bob)...), w.database("south", append(urgent, alice)...)
+		c := w.client(w.proxy("proxy", sick, sound))
+		if w.fetch(c, alice); known {
+			w.fetch(c, bob)
+		}
+		w.inject(sick, userdbsim.Fault{Drop: true})
+		doomed := w.offer(emergency(c.Get), north, atOnce)
+		time.Sleep(10 * time.Millisecond)
+		calls := w.offer(emergency(c.Get), urgent, atOnce)()
+		doomed()
+		w.wantAllServed("emergencies", calls)
+		atMost(w, "the slowest", calls.slowest(), 500*time.Millisecond)
+	})
+}

@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient"
 	"github.com/mcxprofile/mcxprofile/userdbsim"
 )
@@ -166,5 +167,48 @@ func TestStormOfTenServersLeavesAFirstComeDatabaseDoingUsefulWork(t *testing.T) 
 			return (o.err == nil || errors.Is(o.err, mcclient.ErrUserUnknown)) && o.ended >= settled && o.ended < seconds*time.Second
 		})
 		atLeast(w, "useful work after 30 s, in percent of capacity", 100*answered/(capacity*60), 90)
+	})
+}
+
+func TestLimitRecoversOnceTroubleHasPassed(t *testing.T) {
+	type row struct {
+		fault            userdbsim.Fault
+		roundTrip, quiet time.Duration
+	}
+	silence, busy := userdbsim.Fault{Drop: true}, userdbsim.Fault{Result: mc.ResultTooBusy}
+	playEach(t, map[string]row{
+		"3004, then a quiet minute":    {busy, 100 * time.Millisecond, time.Minute},
+		"3004, then a short pause":     {busy, 100 * time.Millisecond, 3 * time.Second},
+		"silence, then a quiet minute": {silence, 300 * time.Millisecond, time.Minute},
+		"silence, then a short pause":  {silence, 300 * time.Millisecond, 3 * time.Second},
+	}, func(w world, r row) {
+		known, during, after := crowd("known", 10), crowd("during", 500), crowd("after", 200*15)
+		db := w.database("db1", slices.Concat(known, during, after)...)
+		c := w.client(db)
+		path := userdbsim.Fault{Delay: r.roundTrip}
+		w.inject(db, path)
+		w.load(c, known)
+		db.ClearFaults()
+		w.inject(db, r.fault)
+		w.offer(c.Get, during, 25)()
+		db.ClearFaults()
+		w.inject(db, path)
+		time.Sleep(r.quiet)
+		calls := w.offer(c.Get, after, 200)()
+		if r.quiet < time.Minute {
+			calls = calls[200*8:] // the limit needs some round trips to grow
+		}
+		w.wantAllServed("calls", calls)
+	})
+}
+
+func TestNearDatabaseCostsAFarOneOfItsRealmNoCall(t *testing.T) {
+	playEach(t, map[string]int{"1 near call a second": 1, "20 a second": 20}, func(w world, rate int) {
+		near, far := crowd("near", rate*15), crowd("far", 500*15)
+		a, b := w.database("near", near...), w.database("far", far...)
+		w.inject(b, userdbsim.Fault{Delay: 200 * time.Millisecond})
+		c := w.client(w.proxy("proxy", a, b))
+		few, many := w.offer(c.Get, near, rate), w.offer(c.Get, far, 500)
+		w.wantAllServed("calls", slices.Concat(few(), many()))
 	})
 }

@@ -189,3 +189,66 @@ func TestRedirectAgentsOwnAnswerToAProbeDoesNotClearADatabase(t *testing.T) {
 		w.wantError(c.Health(), mcclient.ErrUnreachable)
 	})
 }
+
+func TestRacingCostsNoEmergencyWhenBothAgentsLeadToOneBusyDatabase(t *testing.T) {
+	play(t, func(w world) {
+		burst, later := crowd("burst", 1500), crowd("later", 1500)
+		db := w.database("db1", slices.Concat(burst, later, []mc.User{alice})...)
+		c := w.client(w.proxy("first", db), w.proxy("second", db))
+		w.fetch(c, alice)
+		w.must(db.SetCapacity(firstCome(1000)))
+		first, second := w.offer(emergency(c.Get), burst, atOnce), w.offer(emergency(c.Get), later, 500)
+		calls := slices.Concat(first(), second())
+		w.wantAllServed("emergencies", calls)
+		atMost(w, "the slowest", calls.slowest(), 2*time.Second)
+	})
+}
+
+func TestBurstOfEmergenciesGoesRoundASilentPeer(t *testing.T) {
+	playEach(t, map[string]bool{"a database": false, "an agent": true}, func(w world, agents bool) {
+		urgent := crowd("urgent", 1000)
+		db := w.database("db1", append(urgent, alice)...)
+		peers := []node{db, w.database("db2", append(urgent, alice)...)}
+		if agents {
+			peers = []node{w.proxy("first", db), w.proxy("second", db)}
+		}
+		c := w.client(peers...)
+		w.fetch(c, alice)
+		w.inject(peers[0], userdbsim.Fault{Drop: true})
+		calls := w.offer(emergency(c.Get), urgent, atOnce)()
+		w.wantAllServed("emergencies", calls)
+		atMost(w, "the slowest", calls.slowest(), 100*time.Millisecond)
+	})
+}
+
+func TestTotalStopEndsWithinAMinuteThoughNoRestartShows(t *testing.T) {
+	type row struct {
+		behindAgent, busy bool
+		habits            userdbsim.Habits
+	}
+	playEach(t, map[string]row{
+		"behind an agent":           {behindAgent: true},
+		"its first answer was 3004": {busy: true},
+		"it has no Origin-State-Id": {habits: userdbsim.Habits{NoStateID: true}},
+	}, func(w world, r row) {
+		db := w.database("db1", alice, bob)
+		db.SetHabits(r.habits)
+		c := w.client(w.reach(db, r.behindAgent))
+		if w.must(db.ReportOverload(totalStops["loss of 100%"])); r.busy {
+			w.inject(db, userdbsim.Fault{Times: 1, Result: mc.ResultTooBusy})
+		}
+		_, _ = c.Fetch(w.Context(), bob) // either answer brings the report
+		pulls := pullsFromNow(db)
+		time.Sleep(10*time.Minute + time.Second)
+		atMost(w, "probes in 10 minutes of the stop", pulls(), 20)
+		_, err := emergency(c.Get)(w.Context(), alice)
+		w.wantError(err, mcclient.ErrThrottled)
+
+		db.EndOverload()
+		db.Restart(userdbsim.RestartOptions{})
+		time.Sleep(time.Minute)
+		_, err = emergency(c.Get)(w.Context(), alice)
+		w.must(err)
+		w.must(c.Health())
+	})
+}

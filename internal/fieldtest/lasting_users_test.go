@@ -60,15 +60,20 @@ func TestUsersWhoAlwaysFailLeaveTheOthersTrusted(t *testing.T) {
 
 func TestRare3002FromAnAgentCostsOneResync(t *testing.T) {
 	type row struct {
-		users int
-		rate  float64
+		users     int
+		rate      float64
+		roundTrip time.Duration
 	}
 	playEach(t, map[string]row{
-		"1 in 1,000 of 20,000 users": {20_000, 0.001},
-		"1 in 100 of 2,000 users":    {2000, 0.01},
+		"1 in 1,000 of 20,000 users": {20_000, 0.001, 0},
+		"1 in 100 of 2,000 users":    {2000, 0.01, 0},
+		"1 in 100, 100 ms away":      {5000, 0.01, 100 * time.Millisecond},
 	}, func(w world, r row) {
 		users := crowd("user", r.users)
 		db := w.database("db1", users...)
+		if r.roundTrip > 0 { // the agent's 3002 then overtakes the answers
+			w.inject(db, userdbsim.Fault{Delay: r.roundTrip})
+		}
 		proxy := w.proxy("proxy", db)
 		c := w.client(proxy)
 		w.load(c, users)
@@ -166,5 +171,33 @@ func TestUserWhoMetThreeResetsByChanceRestsOnlyBriefly(t *testing.T) {
 		w.wantError(err, mcclient.ErrUnreachable)
 		time.Sleep(2 * time.Minute)
 		want(w, "alice trusted", trusted(c, alice), 1)
+	})
+}
+
+func TestOneUserWhoAlwaysBrings3004CostsTheOthersNoCall(t *testing.T) {
+	play(t, func(w world) {
+		const seconds = 90
+		others := crowd("other", 50*seconds)
+		db := w.database("db1", append(others, alice)...)
+		w.inject(db, userdbsim.Fault{User: alice, Result: mc.ResultTooBusy})
+		w.inject(db, userdbsim.Fault{Delay: 50 * time.Millisecond})
+		c := w.client(db)
+		refused, calls := w.offer(c.Get, slices.Repeat([]mc.User{alice}, 10*seconds), 10), w.offer(c.Get, others, 50)
+		refused()
+		w.wantAllServed("the others", calls())
+	})
+}
+
+func TestManyHeldUsersWhoAreNeverAnsweredDoNotHoldUpTheResync(t *testing.T) {
+	play(t, func(w world) {
+		sound, bad := crowd("sound", 1000), crowd("bad", 200)
+		db := w.database("db1", slices.Concat(bad, sound)...)
+		c := w.client(db)
+		w.load(c, slices.Concat(bad, sound))
+		w.hold(c, bad...)
+		w.inject(db, userdbsim.Fault{User: mc.User{ID: "sip:bad*"}, Drop: true})
+		db.Cut("")
+		time.Sleep(time.Minute)
+		atLeast(w, "sound users trusted after a minute", trusted(c, sound...), len(sound))
 	})
 }

@@ -15,6 +15,10 @@ const (
 	// refusingAfter is how long a database must refuse everyone before it counts as
 	// refusing. An overloaded one refuses many requests in a row, but not for so long.
 	refusingAfter = 2 * time.Second
+	// An agent's 3002 comes back sooner than the database's answer. So while more
+	// requests are in flight than have failed, a verdict of down waits so many round
+	// trips. In that time a sound database serves a later request.
+	downAfterRoundTrips = 2
 	// hintPace is the least time between probes that only a hint, or another probe, asks for.
 	hintPace = time.Second
 
@@ -50,7 +54,9 @@ type blame struct {
 	firstSent time.Time // of the request that raised it
 	first     mc.User   // and its user, if it brought 3002
 	struck    []mc.User
-	probes    int // asked for at once
+	failures  int
+	probes    int  // asked for at once
+	lastProbe bool // has been asked for, to decide
 
 	rounds int // of probes by the timer, since the verdict
 
@@ -89,10 +95,11 @@ type Fault struct {
 
 // Reaction is what to do after a fault.
 type Reaction struct {
-	Probes int  // send so many now
-	Watch  bool // start the timer that calls [Database.NextProbe]
-	Blamed bool // the database has just been found down or refusing
-	Doubt  bool // put all its users in doubt
+	Probes int           // send so many
+	After  time.Duration // this pause
+	Watch  bool          // start the timer that calls [Database.NextProbe]
+	Blamed bool          // the database has just been found down or refusing
+	Doubt  bool          // put all its users in doubt
 }
 
 // Failed takes in a failed attempt.
@@ -117,7 +124,7 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 	case isSuspected:
 	}
 
-	b.err = f.Err
+	b.err, b.failures = f.Err, b.failures+1
 	if len(b.struck) < strikes && (f.Evidence == Probe || f.Evidence == HealthyUser && !slices.Contains(b.struck, f.User)) {
 		if b.struck = append(b.struck, f.User); f.Kind == Refusal {
 			b.since = f.Now
@@ -130,7 +137,12 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 	// Requests that were in flight together may all be for bad users. So the verdict
 	// waits for one that was sent since.
 	sentSince := f.Evidence != Hint && !f.Sent.Before(b.since)
+	early := b.since.Add(downAfterRoundTrips * d.roundTrip).Sub(f.Now)
 	switch {
+	case len(b.struck) == strikes && sentSince && f.Kind == Undeliverable && early > 0 && d.limits.inFlight() > b.failures:
+		if !b.lastProbe {
+			r.Probes, r.After, b.lastProbe = 1, early, true
+		}
 	case len(b.struck) == strikes && sentSince && (verdict == isDown || f.Now.Sub(b.since) >= refusingAfter):
 		b.verdict, b.rounds = verdict, 0
 		r.Blamed, r.Doubt = true, verdict == isDown
@@ -149,7 +161,7 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 
 func (b *blame) suspect(f Fault) {
 	b.verdict, b.since, b.firstSent, b.first = isSuspected, f.Now, f.Sent, mc.User{}
-	b.struck, b.probes = b.struck[:0], 0
+	b.struck, b.failures, b.probes, b.lastProbe = b.struck[:0], 0, 0, false
 	if f.Kind == Undeliverable && f.Evidence != Probe {
 		b.first = f.User
 	}
@@ -180,6 +192,13 @@ func (d *Database) Served(sent, now time.Time) (changed bool) {
 		d.table.Resumed()
 	}
 	return changed
+}
+
+// HasServed reports whether the database has ever served a request.
+func (d *Database) HasServed() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return !d.blame.servedSent.IsZero()
 }
 
 // Suspected reports whether the database is being watched, since a failure. It takes no lock.

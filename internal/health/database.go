@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/identity"
+	"github.com/mcxprofile/mcxprofile/internal/recent"
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // State is what a database can do for us.
@@ -68,6 +70,7 @@ type Database struct {
 	unconfirms int  // answers in a row without one
 
 	busyAt    time.Time // of its last 3004
+	busyFor   recent.Map[mc.User, struct{}]
 	roundTrip time.Duration
 
 	reported State
@@ -155,6 +158,13 @@ func (d *Database) SetShut(until time.Time, why error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.shutUntil, d.shutErr = until, why
+}
+
+// IsShut reports whether such a report is in force.
+func (d *Database) IsShut(now time.Time) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return now.Before(d.shutUntil)
 }
 
 // Subscribed takes in whether an answer confirmed the subscription that the cache needs.

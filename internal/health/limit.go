@@ -51,7 +51,12 @@ const (
 	// The limit then stays careful for so many timeouts.
 	pileUp      = 16
 	carefulTime = 20
+	// After so many timeouts with no request, a cut says nothing of the present.
+	idleTime = 10
 )
+
+// stillGrowing is the factor from which a limit is taken to be far below its level.
+const stillGrowing = 1.4
 
 // limit is the controller of one class. Each round it multiplies its size by
 // (base + target) / least, within 0.5 and 2, where least is the round's shortest
@@ -62,6 +67,7 @@ type limit struct {
 	size    float64
 	holders list.List[Place] // oldest first
 	base    time.Duration    // unknown before the first answer
+	best    time.Duration    // the shortest round trip of all; base may include other clients' queue
 
 	round
 	roundTrip  time.Duration // least, of the last round
@@ -75,6 +81,7 @@ type limit struct {
 	cutAt       time.Time // requests sent before then belong to the last cut
 	busyAt      time.Time
 	timedOutAt  time.Time
+	admittedAt  time.Time
 }
 
 // round is what has been seen of the requests that were sent under the present size.
@@ -114,7 +121,10 @@ func (l *limit) pausedUntil() time.Time {
 	return l.busyAt.Add(busyPause)
 }
 
-func (l *limit) hasRoom(now time.Time) bool {
+func (l *limit) hasRoom(now time.Time, timeout time.Duration) bool {
+	if l.size < l.floor && now.Sub(l.admittedAt)/idleTime >= timeout {
+		l.size, l.factor, l.timedOutAt = l.start, 0, time.Time{}
+	}
 	room := l.holders.Len() < max(int(l.size), 1) && !now.Before(l.pausedUntil())
 	l.reached = l.reached || !room
 	return room
@@ -123,8 +133,9 @@ func (l *limit) hasRoom(now time.Time) bool {
 // answered takes in the round trip of one of the class's requests.
 func (l *limit) answered(p *Place, now time.Time, timeout time.Duration) {
 	l.answers, l.failures = l.answers+1, 0
+	l.size, l.best = max(l.size, 1), min(l.best, now.Sub(p.sent)) // multiplying would never raise 0
 	if now.Sub(l.busyAt) < timeout {
-		l.size = max(l.size, 1) + busyGain
+		l.size += busyGain
 	}
 	// With few requests in flight, the class cannot be the cause of the delay. So the
 	// base is measured anew, and a longer path is not taken for congestion.
@@ -149,7 +160,9 @@ func (l *limit) endRound(now time.Time, timeout time.Duration) {
 		goal = max(goal, min(l.base+l.base/2, timeout-timeout/4))
 	}
 	l.roundTrip, l.factor = l.least, min(max(float64(goal)/float64(max(l.least, 1)), 0.5), 2)
-	if l.class == Background && l.least < l.base+l.target/2 { // nor would it here
+	// On a long path the background's target gives a factor of barely 1. So while it
+	// sees next to no queue, it grows by up to a quarter.
+	if l.class == Background && l.least < l.base+l.target/2 {
 		l.factor = max(l.factor, 1+min(l.size/16, 0.25))
 	}
 
@@ -158,7 +171,7 @@ func (l *limit) endRound(now time.Time, timeout time.Duration) {
 		inUse := float64(max(l.inFlight, l.holders.Len()) + 1)
 		l.size = max(min(l.size, inUse)*l.factor, min(l.floor, l.size))
 	case now.Sub(l.busyAt) < timeout: // answers alone raise it
-	case now.Sub(l.timedOutAt)/carefulTime < timeout && l.least >= timeout/8:
+	case now.Sub(l.timedOutAt)/carefulTime < timeout && l.least-l.best >= timeout/8: // the backlog is still there
 		if l.factor = 1; l.least < timeout/2 {
 			l.size++
 		}
@@ -220,5 +233,5 @@ func (l *limit) wait(queued int, now time.Time) (_ time.Duration, settled bool) 
 	if l.size < 1 {
 		turn += busyPause
 	}
-	return time.Duration(float64(turn) * float64(queued) / max(l.size, 1)), l.factor > 0 && l.factor < 1.4
+	return time.Duration(float64(turn) * float64(queued) / max(l.size, 1)), l.factor > 0 && l.factor < stillGrowing
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/list"
+	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // A request that a later one has overtaken is probably lost, or has gone to another
@@ -17,6 +18,10 @@ const (
 
 // prefetchStart is the default concurrency of a prefetch.
 const prefetchStart = 32
+
+// maxBusyUsers is how many users' 3004s are remembered. It is small, so that an
+// overload, which refuses many users, soon pushes each of them out.
+const maxBusyUsers = 16
 
 // Place is one request's share of a limit: a field of the request.
 type Place struct {
@@ -34,9 +39,16 @@ type limits struct {
 
 func newLimits() (ls limits) {
 	for class, t := range tunings {
-		ls.classes[class] = limit{tuning: t, class: Class(class), size: t.start, base: unknown}
+		ls.classes[class] = limit{tuning: t, class: Class(class), size: t.start, base: unknown, best: unknown}
 	}
 	return ls
+}
+
+func (ls *limits) inFlight() (n int) {
+	for class := range ls.classes {
+		n += ls.classes[class].holders.Len()
+	}
+	return n
 }
 
 // Admit gives a request a place, if its class has room.
@@ -44,12 +56,24 @@ func (d *Database) Admit(p *Place, class Class, now time.Time) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	l := &d.limits.classes[class]
-	if !l.hasRoom(now) {
+	if !l.hasRoom(now, d.table.RequestTimeout) {
 		return false
 	}
-	*p = Place{class: class, sent: now, ahead: l.holders.Len(), answers: l.answers}
-	l.holders.Push(&p.node, p)
+	l.admit(p, now)
 	return true
+}
+
+// AdmitExtra gives a request a place even if its class is full.
+func (d *Database) AdmitExtra(p *Place, class Class, now time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.limits.classes[class].admit(p, now)
+}
+
+func (l *limit) admit(p *Place, now time.Time) {
+	*p = Place{class: l.class, sent: now, ahead: l.holders.Len(), answers: l.answers}
+	l.holders.Push(&p.node, p)
+	l.admittedAt = now
 }
 
 // Prefetching says that a caller waits for background requests. Unless the database
@@ -99,14 +123,15 @@ func (d *Database) Leave(p *Place, how Ending, now time.Time) {
 	}
 }
 
-// Overtake takes in that a probe of one of a realm's databases has been answered.
-func (d *Database) Overtake(sent, now time.Time) {
+// Overtake takes in that a probe of a class has been answered, and reports whether
+// that has freed any place.
+func (d *Database) Overtake(by Class, sent, now time.Time) (freed bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.limits.overtake(Ordinary, sent, now)
+	return d.limits.overtake(by, sent, now)
 }
 
-func (ls *limits) overtake(by Class, sent, now time.Time) {
+func (ls *limits) overtake(by Class, sent, now time.Time) (freed bool) {
 	patience := max(overtakenRoundTrips*now.Sub(sent), overtakenAtLeast)
 	for class := range by + 1 {
 		l := &ls.classes[class]
@@ -115,14 +140,16 @@ func (ls *limits) overtake(by Class, sent, now time.Time) {
 		}
 		for p := l.holders.First(); p != nil && p.sent.Before(sent) && now.Sub(p.sent) >= patience; p = l.holders.First() {
 			l.holders.Remove(&p.node)
+			freed = true
 		}
 	}
+	return freed
 }
 
 // Outlook is what a request can expect that has found no room.
 type Outlook struct {
 	Hopeless bool      // it would wait too long, and is better shed at once
-	Stuck    bool      // a request has held its place for far longer than a round trip
+	StuckAt  time.Time // when a request will have held its place for far longer than a round trip, if that is known
 	ResumeAt time.Time // when a pause ends, if there is one
 }
 
@@ -134,12 +161,11 @@ func (d *Database) Outlook(class Class, queued int, now time.Time) Outlook {
 	defer d.mu.Unlock()
 	l := &d.limits.classes[class]
 	wait, settled := l.wait(queued, now)
-	oldest := l.holders.First()
-	return Outlook{
-		Hopeless: class == Ordinary && settled && wait > d.table.RequestTimeout/4,
-		Stuck:    oldest != nil && now.Sub(oldest.sent) >= max(overtakenRoundTrips*l.roundTrip, overtakenAtLeast),
-		ResumeAt: l.pausedUntil(),
+	o := Outlook{Hopeless: class == Ordinary && settled && wait > d.table.RequestTimeout/4, ResumeAt: l.pausedUntil()}
+	if oldest := l.holders.First(); oldest != nil && (len(d.members) > 0 || !d.blame.servedSent.IsZero()) {
+		o.StuckAt = oldest.sent.Add(max(overtakenRoundTrips*d.roundTrip, overtakenAtLeast))
 	}
+	return o
 }
 
 // BusyLately reports whether the database has said 3004 within a request's timeout.
@@ -149,11 +175,18 @@ func (d *Database) BusyLately(now time.Time) bool {
 	return now.Sub(d.busyAt) < d.table.RequestTimeout
 }
 
-// SaidBusy takes in a 3004 from the database, however the request was routed.
-func (d *Database) SaidBusy(now time.Time) {
+// SaidBusy takes in a 3004 from the database, however the request was routed. It
+// reports false if that is no sign of overload: the database serves others, and
+// has refused this user before.
+func (d *Database) SaidBusy(user mc.User, now time.Time) (overloaded bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if _, again := d.busyFor.Get(user); again && now.Sub(d.blame.servedSent) < d.table.RequestTimeout {
+		return false
+	}
 	d.busyAt = now
+	d.busyFor.Put(user, struct{}{}, maxBusyUsers)
+	return true
 }
 
 // Limit returns the present limit on ordinary requests in flight.

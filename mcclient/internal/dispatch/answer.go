@@ -69,6 +69,12 @@ func (r *Request) answered(ans *wire.Message) {
 		}
 	}
 
+	if report.Outcome == route.Succeeded {
+		r.wonRace()
+	}
+	if attempt.Host == "" && report.Link.Agent() && !r.gate.record.IsRealm() {
+		r.gate.drain() // the peer was taken for a database, so they wait at the wrong gate
+	}
 	r.leave(r.recordAnswer(ans, origin, report.Outcome, attempt), attempt.End)
 	if elsewhere := r.report(links, report); undelivered {
 		r.recordUnreached(health.Undeliverable, report.Link, attempt, Refusal(ans.Result), elsewhere)

@@ -19,7 +19,9 @@ func (r *Request) recordAnswer(ans *wire.Message, origin identity.Name, outcome 
 	d, asked := r.d, r.gate.record
 	switch {
 	case ans.Result == mc.ResultTooBusy:
-		d.Health.Of(origin).SaidBusy(a.End)
+		if !d.Health.Of(origin).SaidBusy(r.User, a.End) {
+			return health.Withdrawn
+		}
 		spared := func(db *health.Database) bool { return !db.Failing() && !db.BusyLately(a.End) }
 		if len(ans.Overload.Reports) > 0 || asked.IsRealm() && slices.ContainsFunc(asked.Members(), spared) {
 			return health.Withdrawn // the throttle obeys the report; and a neighbour must not pay
@@ -82,7 +84,7 @@ func (r *Request) aimedProbe() bool {
 
 // join notes that db serves the destination that r began with.
 func (r *Request) join(db *health.Database, originRealm string) {
-	if realm := db.Realm(); realm == nil || !realm.Name().Is(r.Home.Realm) {
+	if realm := db.Realm(); realm == nil || realm.Forgotten() || !realm.Name().Is(r.Home.Realm) {
 		r.d.Health.OfRealm(r.Home.Realm).AddMember(db)
 		db.SetOriginRealm(originRealm)
 	}

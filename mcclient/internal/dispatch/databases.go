@@ -40,11 +40,24 @@ func (d *Dispatcher) Candidates(host, realm identity.Name) []*health.Database {
 		return []*health.Database{record}
 	}
 	n := d.Pool.Snapshot()
-	for _, l := range n.Links { // a replica that has never been needed
-		if l.State == route.Open && l.Role == route.Configured && l.Peer == route.Unseen && !l.Unproven && l.Realm.Is(realm) &&
-			!slices.Contains(n.Hosts, l.Host.Key()) && d.Health.Find(l.Host.Key()) == nil {
+	for _, l := range n.Links {
+		if l.State != route.Open || l.Role != route.Configured || l.Agent() || l.Unproven || !l.Realm.Is(realm) || slices.Contains(n.Hosts, l.Host.Key()) {
+			continue
+		}
+		switch replica := d.Health.Find(l.Host.Key()); {
+		case replica == nil: // it has never been needed
 			return nil
+		case replica.HasServed() && !slices.Contains(all, replica): // only probes, so far
+			all = append(all, replica)
 		}
 	}
 	return all
+}
+
+// behind returns the databases that a record stands for, as far as they are known.
+func behind(record *health.Database) []*health.Database {
+	if members := record.Members(); record.IsRealm() && len(members) > 0 {
+		return members
+	}
+	return []*health.Database{record}
 }

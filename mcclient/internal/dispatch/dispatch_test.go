@@ -32,6 +32,7 @@ type deaf struct{}
 func (deaf) Notification(*wire.Message, bool) mc.Result    { return mc.ResultSuccess }
 func (deaf) Malformed(*wire.Message)                       {}
 func (deaf) DoubtDatabases(func(string) bool, cache.Doubt) {}
+func (deaf) DoubtUser(mc.User, cache.Doubt)                {}
 func (deaf) ObserveState(string, uint32)                   {}
 func (deaf) Resume()                                       {}
 func (deaf) Probe(string) bool                             { return true }

@@ -45,6 +45,7 @@ type Dispatcher struct {
 	waiting waitQueue // for a link
 	gates   gates
 	proving linkProbes
+	stopped sync.Map // the records that watchStop will look at
 
 	shed                 [mc.PriorityLevels]atomic.Uint64
 	redirects, failovers atomic.Uint64

@@ -16,6 +16,8 @@ var (
 	ErrClosed    = errors.New("client closed")
 )
 
+var errRaceNotRun = errors.New("not sent a second way, since both lead to one busy database")
+
 func queueFull(what string) error {
 	return fmt.Errorf("%w: the queue of requests waiting for %s is full", throttle.ErrThrottled, what)
 }

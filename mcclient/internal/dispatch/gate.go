@@ -8,12 +8,13 @@ import (
 	"github.com/mcxprofile/mcxprofile/internal/health"
 	"github.com/mcxprofile/mcxprofile/internal/identity"
 	"github.com/mcxprofile/mcxprofile/internal/recent"
+	"github.com/mcxprofile/mcxprofile/internal/wire"
 	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
 
-// overtakePace is the least time between the probes that free a realm's places.
+// overtakePace is the least time between probes that free no places.
 const overtakePace = 250 * time.Millisecond
 
 // gate is where requests wait for a place under the limits of one database, or of
@@ -25,8 +26,9 @@ type gate struct {
 	link   atomic.Pointer[pool.Link] // that it last sent on
 
 	// The queue's lock guards these.
-	openAt   time.Time // when a timer will next call open
-	probedAt time.Time
+	openAt    time.Time // when a timer will next call open
+	nextProbe time.Time
+	freeing   bool // the last probe has freed places
 }
 
 // gates finds the gate of a record.
@@ -118,20 +120,17 @@ func (g *gate) enter(r *Request, priority mc.Priority) custody {
 		g.mu.Unlock()
 		return stillOurs
 	}
+	if r.races.gate == g {
+		g.mu.Unlock()
+		return r.raceAtFullGate(d.class(level), now)
+	}
 	outlook, shed := g.record.Outlook(d.class(level), ahead+1, now), r
 	if !outlook.Hopeless {
 		shed = g.push(r, level, d.cfg.Peer.Timeout)
-		g.openBy(outlook.ResumeAt, now)
 	}
-	probe := outlook.Stuck && g.record.IsRealm() && now.Sub(g.probedAt) >= overtakePace
-	if probe {
-		g.probedAt = now
-	}
+	g.blocked(d.class(level), outlook, now)
 	g.mu.Unlock()
 
-	if probe {
-		g.probeMembers()
-	}
 	if shed != nil {
 		shed.skip(shed.hop, route.PathBusy, g.full())
 		shed.advance()
@@ -139,20 +138,46 @@ func (g *gate) enter(r *Request, priority mc.Priority) custody {
 	return handedOver
 }
 
-// probeMembers asks each of a realm's databases. The places may all be held by
-// requests to one that is silent, and an answer from another frees them.
-func (g *gate) probeMembers() {
-	members := g.record.Members()
-	for _, db := range members {
-		if len(members) > 1 && !db.Failing() {
-			sent := time.Now()
-			g.d.probeHost(db, func(served bool) {
-				if served {
-					g.record.Overtake(sent, time.Now())
-					g.open()
-				}
-			})
+// blocked arranges for a class that is full to get room again. It needs g.mu.
+//
+// A realm's places may all be held by requests to one silent database, and the few
+// places of background work by users who are never answered. A probe that overtakes
+// them frees them.
+func (g *gate) blocked(class health.Class, o health.Outlook, now time.Time) {
+	g.openBy(o.ResumeAt, now)
+	if o.StuckAt.IsZero() || !g.record.IsRealm() && class != health.Background {
+		return
+	}
+	if !g.freeing && class != health.Emergency { // a short stall is not worth a probe
+		o.StuckAt = o.StuckAt.Add(overtakePace)
+	}
+	if !now.Before(o.StuckAt) && !now.Before(g.nextProbe) {
+		g.nextProbe, g.freeing = now.Add(overtakePace), false
+		g.d.after(0, func() { g.overtake(max(class, health.Ordinary)) })
+	}
+	g.openBy(o.StuckAt, now)
+	g.openBy(g.nextProbe, now)
+}
+
+// overtake sends a probe of a class to each database behind the gate.
+func (g *gate) overtake(class health.Class) {
+	for _, db := range behind(g.record) {
+		if db.Failing() {
+			continue
 		}
+		p, sent := g.d.probeOf(db), time.Now()
+		if class == health.Background { // or a database that serves by priority would always seem stuck
+			p.Message.Priority = g.d.cfg.Background.Or(mc.DRMP(mc.PriorityLevels - 1))
+		}
+		p.done = func(served *wire.Message) {
+			if served != nil && g.record.Overtake(class, sent, time.Now()) {
+				g.mu.Lock()
+				g.nextProbe, g.freeing = time.Time{}, true
+				g.mu.Unlock()
+				g.open()
+			}
+		}
+		g.d.Send(&p.Request)
 	}
 }
 
@@ -170,6 +195,7 @@ func (g *gate) next() (*Request, time.Time) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.requests.Len() == 0 {
+		g.freeing = false
 		return nil, time.Time{}
 	}
 	now, full := time.Now(), health.Classes
@@ -183,7 +209,7 @@ func (g *gate) next() (*Request, time.Time) {
 			return r, now
 		}
 		full = g.d.class(level)
-		g.openBy(g.record.Outlook(full, 0, now).ResumeAt, now)
+		g.blocked(full, g.record.Outlook(full, 0, now), now)
 	}
 	return nil, now
 }

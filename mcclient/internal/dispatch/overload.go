@@ -10,6 +10,10 @@ import (
 	"github.com/mcxprofile/mcxprofile/throttle"
 )
 
+// stopProbeEvery is how often a database that has asked for no requests is asked
+// whether that still holds. It is longer than a report's default validity of 30 s.
+const stopProbeEvery = time.Minute
+
 // observeOverload takes in the overload reports of an answer that came from a peer.
 func (d *Dispatcher) observeOverload(ans *wire.Message, peer string) {
 	cfg := &d.cfg
@@ -48,7 +52,7 @@ func (d *Dispatcher) recordShut(report throttle.Report) {
 		record = d.Health.OfRealm
 	}
 	db := record(name)
-	if !stopsAll(report) && db.Condition(now).State != health.Shut {
+	if !stopsAll(report) && !db.IsShut(now) {
 		return
 	}
 	db.SetShut(time.Time{}, nil)
@@ -58,20 +62,53 @@ func (d *Dispatcher) recordShut(report throttle.Report) {
 		}
 	}
 	d.logChange(db)
+	d.watchStopLater(db)
+}
+
+// watchStop probes a database or realm for as long as it is shut. Only an answer can
+// end a report early, and behind an agent only an answer can show a restart.
+func (d *Dispatcher) watchStop(record *health.Database) {
+	if d.stopped.Delete(record); record.Forgotten() || !record.IsShut(time.Now()) {
+		d.logChange(record)
+		return
+	}
+	for _, db := range behind(record) {
+		p := d.probeOf(db)
+		p.unthrottled, p.done = true, func(served *wire.Message) {
+			if served != nil && len(served.Overload.Reports) == 0 && (db.IsRealm() || identity.Same(served.OriginHost, db.Name().String())) {
+				d.endReport(record)
+			}
+		}
+		d.Send(&p.Request)
+	}
+	d.watchStopLater(record)
+}
+
+func (d *Dispatcher) watchStopLater(record *health.Database) {
+	if _, already := d.stopped.LoadOrStore(record, true); !already {
+		d.after(stopProbeEvery, func() { d.watchStop(record) })
+	}
+}
+
+// endReport forgets the overload report of a database or realm.
+func (d *Dispatcher) endReport(db *health.Database) {
+	scope := throttle.Host
+	if db.IsRealm() {
+		scope = throttle.Realm
+	}
+	d.cfg.Throttle.Forget(scope, db.Name().String())
+	db.SetShut(time.Time{}, nil)
+	d.logChange(db)
 }
 
 func stopsAll(r throttle.Report) bool {
 	return r.Algorithm == throttle.Loss && r.Percent == 100 || r.Algorithm == throttle.Rate && r.Rate == 0
 }
 
-// restarted ends the overload reports of a database that has restarted. Nothing
-// else would end one that stops all requests.
+// restarted ends the overload reports of a database that has restarted.
 func (d *Dispatcher) restarted(db *health.Database) {
-	d.cfg.Throttle.Forget(throttle.Host, db.Name().String())
-	db.SetShut(time.Time{}, nil)
-	if realm := d.Health.FindRealm(identity.KeyOf(db.OriginRealm())); realm != nil {
-		realm.SetShut(time.Time{}, nil)
+	d.endReport(db)
+	if realm := db.OriginRealm(); realm != "" {
+		d.endReport(d.Health.OfRealm(identity.Of(realm)))
 	}
-	d.cfg.Throttle.Forget(throttle.Realm, db.OriginRealm())
-	d.logChange(db)
 }

@@ -33,7 +33,11 @@ func (d *Dispatcher) fault(db *health.Database, f health.Fault) {
 		d.after(d.Health.ProbePause(0), func() { d.watch(db) })
 	}
 	for range reaction.Probes {
-		d.probe(db)
+		if reaction.After > 0 {
+			d.after(reaction.After, func() { d.probe(db) })
+		} else {
+			d.probe(db)
+		}
 	}
 }
 
@@ -64,13 +68,13 @@ func (d *Dispatcher) logChange(db *health.Database) {
 func (d *Dispatcher) watch(db *health.Database) {
 	next := db.NextProbe(time.Now())
 	switch {
-	case !next.Probe:
+	case !next.Probe, db.Forgotten():
 		return
 	case next.Duration > forgetAfter && !d.needed(db):
 		d.Health.Forget(db)
 		return
 	case next.Down: // the cache is pulling its users anyway
-		d.probeHost(db, nil)
+		d.probeHost(db)
 	default:
 		d.probe(db)
 	}
@@ -91,52 +95,59 @@ func (d *Dispatcher) needed(db *health.Database) bool {
 // probe finds out whether a database serves, by a pull for one of its cached users if it has any.
 func (d *Dispatcher) probe(db *health.Database) {
 	if db.IsRealm() || !d.cfg.Handler.Probe(db.Name().String()) {
-		d.probeHost(db, nil)
+		d.probeHost(db)
 	}
 }
 
 // probeHost asks a database, or a realm, for the probe user.
-func (d *Dispatcher) probeHost(db *health.Database, done func(served bool)) {
-	req := route.Request{Home: d.probeDestination()}
+func (d *Dispatcher) probeHost(db *health.Database) { d.Send(&d.probeOf(db).Request) }
+
+// probeOf returns a probe that is addressed to a database or realm.
+func (d *Dispatcher) probeOf(db *health.Database) *probing {
+	p := d.newProbe()
 	switch {
 	case db.IsRealm():
-		req.Home.Realm = db.Name()
+		p.Home.Realm = db.Name()
 	case db.Realm() != nil:
-		req.Home.Realm = db.Realm().Name()
+		p.Home.Realm = db.Realm().Name()
 		fallthrough
 	default:
-		req.Binding = resolve.Binding{Host: db.Name().String(), Realm: db.OriginRealm()}
+		p.Binding = resolve.Binding{Host: db.Name().String(), Realm: db.OriginRealm()}
 	}
-	d.sendProbe(req, done)
-}
-
-func (d *Dispatcher) probeDestination() route.Destination {
-	return route.Destination{Realm: identity.Of(string(d.Pool.Snapshot().Realms[0]))}
+	return p
 }
 
 // probing is a pull for the probe user. Its attempts are all that matters, and any
 // answer will do, "user unknown" too.
 type probing struct {
 	Request
-	done func(served bool)
+	done func(served *wire.Message) // optional. It gets the answer, or nil if no database gave one
 }
 
-func (d *Dispatcher) sendProbe(req route.Request, done func(served bool)) {
-	p := &probing{done: done}
-	req.Kind, req.User = route.Probe, d.cfg.ProbeUser
-	p.Request.Request, p.Owner = req, p
+// newProbe returns a probe of the default realm.
+func (d *Dispatcher) newProbe() *probing {
+	p := new(probing)
+	p.Kind, p.User, p.Owner = route.Probe, d.cfg.ProbeUser, p
+	p.Home.Realm = identity.Of(string(d.Pool.Snapshot().Realms[0]))
 	p.Message = wire.Message{
-		Header: wire.Header{Command: wire.DataPull}, User: req.User, Priority: d.cfg.Peer.DefaultPriority,
-		DataIDs: []wire.DataIdentification{wire.Identify(req.User.Service)},
+		Header: wire.Header{Command: wire.DataPull}, User: p.User, Priority: d.cfg.Peer.DefaultPriority,
+		DataIDs: []wire.DataIdentification{wire.Identify(p.User.Service)},
 	}
-	d.Send(&p.Request)
+	return p
 }
 
 func (*probing) Sending() {}
 
 func (p *probing) Done(o *Outcome) {
-	if p.done != nil {
-		p.done(o.Answer != nil && !o.Answer.Result.ProtocolError())
+	if o.Answer != nil || o.Unanswered { // the server may use that user after all, and a probe unsubscribes
+		p.d.cfg.Handler.DoubtUser(p.User, cache.DoubtUnsubscribed)
+	}
+	switch {
+	case p.done == nil:
+	case o.Answer == nil || o.Answer.Result.ProtocolError():
+		p.done(nil)
+	default:
+		p.done(o.Answer)
 	}
 }
 
@@ -162,13 +173,14 @@ func (d *Dispatcher) proveLink(name string, failures int) {
 		}
 		return
 	}
-	req := route.Request{Home: d.probeDestination(), Via: name}
-	if !links[at].Agent() {
-		req.Home.Realm = links[at].Realm
+	p := d.newProbe()
+	if p.Via = name; !links[at].Agent() {
+		p.Home.Realm = links[at].Realm
 	}
-	d.sendProbe(req, func(bool) {
+	p.done = func(*wire.Message) {
 		d.after(health.Retry.Pause(failures), func() { d.proveLink(name, failures+1) })
-	})
+	}
+	d.Send(&p.Request)
 }
 
 // linksChanged follows the pool: a link has opened, closed or failed a dial.
@@ -178,11 +190,31 @@ func (d *Dispatcher) linksChanged() {
 		return
 	}
 	links := d.Pool.Snapshot()
+	for _, l := range links.Links {
+		if l.State == route.Down && links.OpenLinks() > 0 && slices.Contains(links.Hosts, l.Host.Key()) {
+			d.Health.Of(l.Host) // a destination needs a record even if no request has ever reached it
+		}
+	}
 	for _, db := range d.Health.All() {
 		if !db.IsRealm() {
 			db.SetLink(links.WhyDown(db.Name()))
 			d.logChange(db)
+			d.probeThroughAgents(db, &links.Network)
 		}
 	}
 	d.proveLinks()
+}
+
+// probeThroughAgents asks whether a database whose own link is down can be reached
+// another way. With no user to resync, nothing else would: a server that is not
+// ready gets no calls.
+func (d *Dispatcher) probeThroughAgents(db *health.Database, n *route.Network) {
+	if db.Users() > 0 || db.Suspected() || db.Condition(time.Now()).State != health.Down {
+		return
+	}
+	p := d.probeOf(db)
+	if slices.Contains(n.Hosts, db.Name().Key()) { // as a call would, it may then try a peer that is perhaps a proxy
+		p.Home.Host, p.Binding = db.Name(), resolve.Binding{}
+	}
+	d.Send(&p.Request)
 }

@@ -28,12 +28,14 @@ type Request struct {
 	Owner    Owner
 	Memory   *route.Memory // from when Home was chosen; by default the present one
 
-	d        *Dispatcher
-	route    route.Route
-	outcome  Outcome
-	first    [1]Attempt   // spares most requests an allocation
-	optional wire.Options // what the message has, and could do without
-	deadline time.Time    // for a link to open
+	d           *Dispatcher
+	route       route.Route
+	outcome     Outcome
+	first       [1]Attempt   // spares most requests an allocation
+	optional    wire.Options // what the message has, and could do without
+	deadline    time.Time    // for a link to open
+	races       Going        // where the request that it races was
+	unthrottled bool         // it asks whether a total stop still holds
 
 	// The latest attempt.
 	link          *pool.Link
@@ -51,7 +53,7 @@ type Request struct {
 	raised    time.Time // when Promote last changed that
 	attempted bool      // some attempt has ended, sent or not
 	written   bool      // some attempt has left
-	going     going
+	going     Going
 	queuedOn  *peer.Conn // that has the call, or is about to
 
 	// The lock of the queue that it waits in guards these.
@@ -59,12 +61,6 @@ type Request struct {
 	expiry time.Time
 	place  urgency.Place[Request]
 	timer  *time.Timer
-}
-
-// going is where a request's latest attempt is going.
-type going struct {
-	link   string
-	record *health.Database
 }
 
 // Owner hears of a request's progress. Its methods must not block.
@@ -142,25 +138,6 @@ func (r *Request) emergency() bool {
 	return r.d.class(r.d.level(r.currentPriority())) == health.Emergency
 }
 
-// An emergency that has no answer after so many round trips, and so long at least,
-// is also sent another way.
-const (
-	raceRoundTrips = 4
-	raceAtLeast    = 50 * time.Millisecond
-)
-
-// Going returns the link that r is using, and how long to wait before racing it on
-// another. It reports false if no other is open. It may be called at any time.
-func (d *Dispatcher) Going(r *Request) (link string, raceAfter time.Duration, ok bool) {
-	r.mu.Lock()
-	going := r.going
-	r.mu.Unlock()
-	if going.record != nil {
-		raceAfter = raceRoundTrips * going.record.RoundTrip()
-	}
-	return going.link, max(raceAfter, raceAtLeast), d.Pool.Snapshot().OpenLinks() > 1
-}
-
 // Reset readies a request that is done to be sent again, and reports whether it
 // could. It may be the last thing that Done does. A request that has waited in a
 // queue cannot be reset: its timer may still look at it.
@@ -179,10 +156,9 @@ func (r *Request) currentPriority() mc.Priority {
 }
 
 // Promote raises r to priority p if it is queued, ahead of the others that wait for
-// its database at p. It reports whether it is now as
-// good as a new request at p. It is not once an attempt has ended: a host that
-// refused the lower priority would not be asked again. Promote may be called at any
-// time, and says false when in doubt.
+// its database at p. It reports whether r is now as good as a new request at p. It is
+// not once an attempt has ended: a host that refused the lower priority would not be
+// asked again. Promote may be called at any time, and says false when in doubt.
 func (d *Dispatcher) Promote(r *Request, p mc.Priority) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -57,8 +57,10 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 	d, priority := r.d, r.currentPriority()
 	i, err := d.cfg.Throttle.Admit(priority, ways...)
 	if err != nil {
-		r.skip(hops[0].Link, route.Shed, err)
-		return stillOurs
+		if i = 0; !r.unthrottled {
+			r.skip(hops[0].Link, route.Shed, err)
+			return stillOurs
+		}
 	}
 	if link := links.Link(hops[i].Link); link != r.link {
 		r.link, r.refused = link, 0
@@ -77,7 +79,7 @@ func (r *Request) send(links *pool.Snapshot, hops []route.Hop) custody {
 		r.gate.link.Store(r.link)
 	}
 	r.mu.Lock()
-	r.going = going{r.hop.Name, r.gate.record}
+	r.going = Going{name: r.hop.Name, link: r.link, answers: r.link.Answers(), gate: r.gate}
 	r.mu.Unlock()
 	return r.gate.enter(r, priority)
 }

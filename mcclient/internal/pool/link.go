@@ -181,6 +181,12 @@ func (l *Link) HasAnswered() bool { return l.openedAt.Load() == nil }
 // leads to one database, whose own record takes the blame.
 func (l *Link) TimedOut(answersBefore uint64) bool {
 	l.counters.timeouts.Add(1)
+	return l.Silent(answersBefore)
+}
+
+// Silent makes the link unproven if it has still brought only so many answers. It
+// reports whether that is a change.
+func (l *Link) Silent(answersBefore uint64) bool {
 	if facts := l.facts.Load(); l.Answers() != answersBefore || facts.Unproven || facts.Role == route.ForRedirect {
 		return false
 	}

@@ -61,6 +61,7 @@ type Handler interface {
 	// DoubtDatabases comes before the affected requests fail over or end, and before
 	// anything is sent on a restored link.
 	DoubtDatabases(affects func(host string) bool, why cache.Doubt)
+	DoubtUser(u mc.User, why cache.Doubt)
 	ObserveState(host string, id uint32)
 	Resume()
 	Probe(host string) bool

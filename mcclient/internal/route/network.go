@@ -25,8 +25,8 @@ type Link struct {
 	// been open since.
 	FailedAt uint64
 
-	// Unproven says that it has been reopened, or has let a request time out, and has
-	// answered nothing since.
+	// Unproven says that it has been reopened, or has let a request time out or lose a
+	// race, and has answered nothing since.
 	Unproven bool
 
 	Peer        PeerKind
