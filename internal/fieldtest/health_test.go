@@ -222,8 +222,9 @@ func TestProbesNameTheProbeIDAndSubscribeToNothing(t *testing.T) {
 		behindAgent bool
 	}
 	playEach(t, map[string]row{
-		"by default": {"", "sip:mcxprofile-probe@" + realm, true},
-		"as set":     {"sip:monitor@example.org", "sip:monitor@example.org", true},
+		"by default":      {"", "sip:mcxprofile-probe@" + realm, false},
+		"as set":          {"sip:monitor@example.org", "sip:monitor@example.org", false},
+		"behind an agent": {"", "sip:mcxprofile-probe@" + realm, true},
 	}, func(w world, r row) {
 		db := w.database("db1", alice, mc.User{Service: mc.MCPTT, ID: r.sent})
 		cfg := w.config(w.reach(db, r.behindAgent))
