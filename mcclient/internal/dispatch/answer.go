@@ -45,6 +45,7 @@ func (r *Request) answered(ans *wire.Message) {
 	attempt.Result = ans.Result
 	r.link.Answered(ans, origin, attempt.End.Sub(attempt.Start))
 	d.observeOverload(ans, attempt.Peer)
+	r.gate.noteReports(ans.Overload.Reports)
 
 	links := d.Pool.Snapshot()
 	report := route.Report{Link: links.Describe(r.link), Answer: ans, Resent: r.Message.Retransmit}

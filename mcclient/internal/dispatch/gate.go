@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +25,8 @@ type gate struct {
 	d      *Dispatcher
 	record *health.Database
 	link   atomic.Pointer[pool.Link] // that it last sent on
+
+	reportedAt atomic.Int64 // when an answer last had an overload report, in Unix nanoseconds
 
 	// The queue's lock guards these.
 	openAt    time.Time // when a timer will next call open
@@ -80,6 +83,19 @@ func (d *Dispatcher) allGates() (all []*gate) {
 }
 
 func (g *gate) full() error { return queueFull(g.record.Name().String()) }
+
+// noteReports takes in the overload reports of an answer. When an overload begins, the
+// waiting requests face the throttle again. It admitted them before the report, and
+// each refusal would make room for the next of them. Emergencies keep their turn.
+func (g *gate) noteReports(reports []wire.OverloadReport) {
+	inForce := slices.ContainsFunc(reports, func(olr wire.OverloadReport) bool { return !olr.HasValidity || olr.Validity != 0 })
+	if !inForce {
+		return
+	}
+	if now := time.Now().UnixNano(); now-g.reportedAt.Swap(now) > int64(g.d.cfg.Peer.Timeout) {
+		g.drainFrom(g.d.cfg.Peer.EmergencyPriority.Or(mc.DRMP(0)).Level() + 1)
+	}
+}
 
 // class returns the class of a DRMP level.
 func (d *Dispatcher) class(level int) health.Class {

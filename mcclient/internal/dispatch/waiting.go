@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/internal/urgency"
+	"github.com/mcxprofile/mcxprofile/mc"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/pool"
 	"github.com/mcxprofile/mcxprofile/mcclient/internal/route"
 )
@@ -42,12 +43,17 @@ func (q *waitQueue) take(r *Request) {
 }
 
 // drain takes out every request, and has each look again, the most urgent first.
-func (q *waitQueue) drain() {
+func (q *waitQueue) drain() { q.drainFrom(0) }
+
+// drainFrom is drain for the requests of a DRMP level and the less urgent ones.
+func (q *waitQueue) drainFrom(level int) {
 	q.mu.Lock()
 	all := make([]*Request, 0, q.requests.Len())
-	for r := q.requests.First(); r != nil; r = q.requests.First() {
-		q.take(r)
-		all = append(all, r)
+	for ; level < mc.PriorityLevels; level++ {
+		for r := q.requests.Level(level).First(); r != nil; r = q.requests.Level(level).First() {
+			q.take(r)
+			all = append(all, r)
+		}
 	}
 	q.mu.Unlock()
 	for _, r := range all {
