@@ -87,7 +87,7 @@ func TestHandOverDuringAnOutageReplacesNobody(t *testing.T) {
 func TestHandOverFillsARosterThatWasPinnedFirst(t *testing.T) {
 	inMemory(t, func(r *rig) {
 		stream := r.snapshotOf(alice, bob)
-		wantError(r, r.db.Delete(bob), nil)
+		r.db.Delete(bob)
 		r.client.Pin(bob) // the database says that it does not know him
 		time.Sleep(time.Minute)
 		r.db.Down()

@@ -276,7 +276,7 @@ func TestRevocationFromThePrimarysFrontEndOutranksAReplicaThatLags(t *testing.T)
 func TestRevocationOutlivesARestoreOfTheReplicaThatHadIt(t *testing.T) {
 	everyWay(t, func(w *world) {
 		primary, replica := w.database("db1", alice), w.database("db2", alice)
-		backup := replica.Snapshot()
+		backup := replica.Backup()
 		w.connect(primary, replica)
 		w.load(alice)
 		w.put(primary, alice, revoked)
