@@ -198,7 +198,7 @@ func checkURI(uri string) error {
 	scheme, rest, _ := strings.Cut(id, ":")
 	afterUser := rest[strings.IndexByte(rest, '@')+1:]
 	if slices.Contains([]string{"sip", "sips", "tel"}, scheme) && strings.ContainsAny(afterUser, ",@") {
-		return errors.New("it has a comma or a second @, as a list has; give one URI at a time")
+		return fmt.Errorf("%w: it has a comma or a second @, as a list has; give one URI at a time", mc.ErrInvalidUser)
 	}
 	return nil
 }
