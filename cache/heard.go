@@ -75,7 +75,7 @@ type heard struct {
 
 // hear remembers an accepted notification's numbers, and reports whether they are
 // the highest so far. Only a host in the user's realm can be a replica.
-func (e *entry) hear(n *Notification, now instant) (highest bool) {
+func (ev event) hear(e *entry, n *Notification) (highest bool) {
 	from := e.binding
 	if from == nil || !identity.Same(from.Host, n.Host) {
 		if from != nil && from.Host != "" && n.Realm != "" && !identity.Same(from.Realm, n.Realm) {
@@ -86,10 +86,13 @@ func (e *entry) hear(n *Notification, now instant) (highest bool) {
 	if e.heard == nil {
 		e.heard = new(heard)
 	}
-	if e.heard.at, highest = now, e.heard.numbers.raise(n.Profiles, n.Unnamed); highest {
-		e.heard.from = from
+	if e.heard.at, highest = ev.now, e.heard.numbers.raise(n.Profiles, n.Unnamed); !highest {
+		return false
 	}
-	return highest
+	if e.heard.from = from; e.target == toNotifier && ev.databases.find(from.Host) == nil {
+		e.target = toBinding // the user's own database has not been asked for this version
+	}
+	return true
 }
 
 // lags reports whether an answer is older than a notification from another host.
@@ -121,10 +124,11 @@ func (ev event) askNotifier(e *entry, a *answer) {
 		e.target = toBinding
 	case ev.databases.find(h.from.Host) != nil:
 		e.target = toNotifier
-	case a.from != e.database:
+	case a.from != e.database && e.target != toNotifier:
 		e.target = toBinding
 	default:
-		// A front end that takes no requests may belong to the replica.
+		// The user's own database lacks the version, so a front end that takes no
+		// requests may belong to the replica.
 		if e.target == toNotifier && e.database.replica != nil {
 			h.from = e.database.replica
 		}

@@ -110,7 +110,7 @@ func (ev event) accept(e *entry, n *Notification, by carrier, presentLife bool) 
 	if !presentLife || n.Unnamed && len(n.Profiles) > 1 {
 		return unsure
 	}
-	highest := by == byStranger || e.hear(n, ev.now)
+	highest := by == byStranger || ev.hear(e, n)
 	switch {
 	case len(n.Profiles) == 0, slices.ContainsFunc(n.Profiles, incomplete):
 		return unsure

@@ -288,3 +288,22 @@ func TestRevocationOutlivesARestoreOfTheReplicaThatHadIt(t *testing.T) {
 		w.wantTrusted(revoked, alice)
 	})
 }
+
+func TestRestoreOfBothReplicasIsFollowedThoughAFrontEndNotified(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary := w.database("db1", alice)
+		replica := w.databaseWith(userdbsim.Config{Host: "db2." + ourRealm, Habits: userdbsim.Habits{NotificationHost: "fe2." + ourRealm}}, alice)
+		original, backups := primary.Profiles(alice)[0].XML, []userdbsim.Backup{primary.Backup(), replica.Backup()}
+		w.connect(primary, replica)
+		w.load(alice)
+		w.failOver(primary, replica)
+		w.put(replica, alice, revoked)
+		w.wantAccepted(replica)
+		time.Sleep(time.Minute)
+		primary.Restore(backups[0])
+		replica.Restore(backups[1])
+		w.askAgain(alice)
+		time.Sleep(2 * time.Minute)
+		w.wantTrusted(original, alice)
+	})
+}
