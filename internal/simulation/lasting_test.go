@@ -69,6 +69,8 @@ type lastingWorld struct {
 	users  []mc.User
 	homes  map[mc.User][]*userdbsim.Database
 	bad    map[mc.User]bool
+
+	roundTrip time.Duration
 }
 
 func newLastingWorld(t *testing.T, seed uint64) *lastingWorld {
@@ -77,13 +79,11 @@ func newLastingWorld(t *testing.T, seed uint64) *lastingWorld {
 	if how == direct && where == sharded {
 		where = replicated // only an agent can tell shards apart
 	}
-	network, roundTrip := userdbsim.NewNetwork(), []time.Duration{0, ms, 40 * ms}[w.IntN(3)]
+	w.roundTrip = []time.Duration{0, ms, 40 * ms}[w.IntN(3)]
+	network := userdbsim.NewNetwork()
 	cfg := mcclient.Config{OriginHost: "ptt1." + ourRealm, OriginRealm: ourRealm, DestinationRealm: ourRealm, Dial: network.Dial, Revalidate: 24 * time.Hour}
 	for _, name := range (&schedule{storage: where}).databases() {
 		db := userdbsim.StartTest(t, userdbsim.Config{Host: name + "." + ourRealm, Network: network, RecordSize: 1 << 16})
-		if roundTrip > 0 {
-			must(db.Inject(userdbsim.Fault{Command: userdbsim.Pull, Delay: roundTrip}))
-		}
 		w.dbs, w.nodes, cfg.Peers = append(w.dbs, db), append(w.nodes, db), append(cfg.Peers, db.URI())
 	}
 	for n := range 5 + w.IntN(60) {
@@ -104,7 +104,7 @@ func newLastingWorld(t *testing.T, seed uint64) *lastingWorld {
 			w.nodes, cfg.Peers = append(w.nodes, agent), append(cfg.Peers, agent.URI())
 		}
 	}
-	w.name = fmt.Sprintf("%s, %s, %d users, round trip %v", how, where, len(w.users), roundTrip)
+	w.name = fmt.Sprintf("%s, %s, %d users, round trip %v", how, where, len(w.users), w.roundTrip)
 	w.client = must(mcclient.New(cfg))
 	return w
 }
@@ -131,10 +131,17 @@ func (w *lastingWorld) play() error {
 	}
 	for _, u := range w.users {
 		if f := lastingFaults[w.IntN(len(lastingFaults))]; w.bad[u] {
-			f.User, f.Command = u, userdbsim.Pull
+			if f.User, f.Command = u, userdbsim.Pull; !f.Drop {
+				f.Delay = w.roundTrip
+			}
 			for _, db := range w.homes[u] {
 				must(db.Inject(f))
 			}
+		}
+	}
+	for _, db := range w.dbs {
+		if w.roundTrip > 0 { // last, since only the first fault that matches a request strikes it
+			must(db.Inject(userdbsim.Fault{Command: userdbsim.Pull, Delay: w.roundTrip}))
 		}
 	}
 	w.name += fmt.Sprintf(", %d bad", len(w.bad))
