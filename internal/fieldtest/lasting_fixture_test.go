@@ -29,6 +29,11 @@ func (w world) proxy(name string, databases ...*userdbsim.Database) *userdbsim.A
 	return userdbsim.StartTestProxyAgent(w, userdbsim.AgentConfig{Host: name + "." + realm, Network: w.net, Databases: databases})
 }
 
+func (w world) redirect(databases ...*userdbsim.Database) *userdbsim.Agent {
+	w.Helper()
+	return userdbsim.StartTestRedirectAgent(w, userdbsim.AgentConfig{Network: w.net, Databases: databases})
+}
+
 // reach returns the peer through which a client reaches db.
 func (w world) reach(db *userdbsim.Database, behindAgent bool) node {
 	w.Helper()

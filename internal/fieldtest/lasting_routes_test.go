@@ -178,8 +178,7 @@ func TestProbesEndWhenARealmThatNeverAnsweredIsBack(t *testing.T) {
 func TestRedirectAgentsOwnAnswerToAProbeDoesNotClearADatabase(t *testing.T) {
 	play(t, func(w world) {
 		db := w.database("db1", alice)
-		agent := userdbsim.StartTestRedirectAgent(w, userdbsim.AgentConfig{Network: w.net, Databases: []*userdbsim.Database{db}})
-		c := w.client(agent)
+		c := w.client(w.redirect(db))
 		w.hold(c, alice)
 		w.inject(db, userdbsim.Fault{Result: mc.ResultUnableToDeliver, Delay: time.Millisecond})
 		pulls := pullsFromNow(db)
@@ -250,5 +249,50 @@ func TestTotalStopEndsWithinAMinuteThoughNoRestartShows(t *testing.T) {
 		_, err = emergency(c.Get)(w.Context(), alice)
 		w.must(err)
 		w.must(c.Health())
+	})
+}
+
+func TestDatabaseThatWasRefusingIsAskedAgainWhenNoOtherWayServes(t *testing.T) {
+	refusal := userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToComply}
+	type connect func(w world, db *userdbsim.Database, users []mc.User) (_ *mcclient.Client, breakOthers func())
+	withReplica := func(f userdbsim.Fault) connect {
+		return func(w world, db *userdbsim.Database, users []mc.User) (*mcclient.Client, func()) {
+			replica := w.database("db2", users...)
+			return w.client(db, replica), func() { w.inject(replica, f) }
+		}
+	}
+	playEach(t, map[string]connect{
+		"a redirect agent that names only it": func(w world, db *userdbsim.Database, _ []mc.User) (*mcclient.Client, func()) {
+			return w.client(w.redirect(db)), func() {}
+		},
+		"a replica that refuses for good": withReplica(refusal),
+		"a replica that is silent":        withReplica(userdbsim.Fault{Command: userdbsim.Pull, Drop: true}),
+	}, func(w world, connect connect) {
+		users := crowd("user", 20)
+		db := w.database("db1", users...)
+		c, breakOthers := connect(w, db, users)
+		w.load(c, users)
+		breakOthers()
+		repair := w.inject(db, refusal)
+		w.offer(c.Refresh, users, 2)()
+		want(w, "the state", w.statusOf(c, db).State, mcclient.DatabaseRefusing)
+
+		repair()
+		time.Sleep(2 * time.Minute)
+		want(w, "the state after the repair", w.statusOf(c, db).State, mcclient.DatabaseUp)
+		atLeast(w, "users trusted", trusted(c, users...), len(users))
+	})
+}
+
+func TestAgentIsNotAskedTheWayToAHostThatHasItselfSaid3002(t *testing.T) {
+	play(t, func(w world) {
+		db := w.database("db1", alice)
+		c := w.client(w.redirect(db))
+		w.hold(c, alice)
+		w.inject(db, userdbsim.Fault{User: alice, Result: mc.ResultUnableToDeliver})
+		_, err := c.Refresh(w.Context(), alice)
+		w.wantError(err, mcclient.ErrUnableToDeliver)
+		pulls := slices.DeleteFunc(db.Requests()[1:], func(r userdbsim.Request) bool { return r.User != alice || r.Priority == mc.DRMP(15) })
+		want(w, "the call's pulls: by its binding, and by realm", len(pulls), 2)
 	})
 }

@@ -84,6 +84,7 @@ func (r *Route) After(n *Network, report Report) {
 			r.forgetRedirect()
 		}
 	case Undeliverable, WrongGuess, NoOpenLink:
+		r.lastWasDatabase = report.Answer != nil && l.Host.Is(r.to.Host)
 		r.forgetRedirect()
 		fallthrough
 	case PathBusy:

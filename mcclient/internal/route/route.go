@@ -237,7 +237,7 @@ func (r *Route) move(n *Network, o Outcome) {
 func (r *Route) try(n *Network, m move) bool {
 	switch m {
 	case otherHop:
-		return r.reachable(n, r.to)
+		return (r.state != toBoundHost || !r.lastWasDatabase) && r.reachable(n, r.to)
 	case awaitHop:
 		return len(r.candidates(nil, n, &r.to)) > 0
 	case askAgents:

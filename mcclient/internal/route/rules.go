@@ -10,7 +10,7 @@
 // Before any of this, a request goes round a database that is down, or a link that
 // has yet to prove itself, if another way is open. That way may lead to a database
 // that holds other users. So instead of ending with "unknown", such a request goes
-// back to what it skipped.
+// back to what it skipped. To the user's own database it goes back after any failure.
 package route
 
 import "slices"
@@ -58,7 +58,7 @@ type move uint8
 
 const (
 	again              move = iota // always: the same way once more, waiting for the link if need be
-	otherHop                       // another open link leads to the same place
+	otherHop                       // another open link leads to the same place, which has not itself refused
 	awaitHop                       // another link, which is not open yet, leads there
 	askAgents                      // a database beside us said "unknown", and only an agent knows of others (7.1.6)
 	nextTarget                     // the redirect has a target left

@@ -14,8 +14,9 @@ type Health interface {
 
 // skipped is what a request has gone round.
 type skipped struct {
-	link string // "" if nothing
-	to   goal
+	link    string // "" if nothing
+	to      goal
+	failing bool // it leads to the user's own database, which is down or refusing
 }
 
 func (r *Route) failing(l *Link) bool {
@@ -34,7 +35,7 @@ func (r *Route) skipBoundHost(n *Network) {
 	}
 	home := goal{Destination: r.Home}
 	if r.avoided = append(r.avoided, n.Links[at].Name); r.reachable(n, home) {
-		r.state, r.skipped, r.former, r.to = toDestination, skipped{n.Links[at].Name, r.to}, r.to, home
+		r.state, r.skipped, r.former, r.to = toDestination, skipped{link: n.Links[at].Name, to: r.to, failing: true}, r.to, home
 	} else {
 		r.avoided = r.avoided[:len(r.avoided)-1]
 	}
@@ -50,15 +51,17 @@ func (r *Route) usable(hops []Hop) []Hop {
 	}
 	// A link that was lost, and has not failed a dial, is probably reopening.
 	if hops[0].Link != best.Link && !best.Agent() && best.FailedAt == 0 && r.skipped.link == "" {
-		r.skipped = skipped{best.Name, r.to}
+		r.skipped = skipped{link: best.Name, to: r.to}
 	}
 	return hops
 }
 
 // returnToSkipped reports whether the request goes on, by the link that it skipped.
+// A failing database is asked after any failure elsewhere, or it could never be seen
+// to recover. Only a request that was shed must end at once.
 func (r *Route) returnToSkipped() bool {
-	if r.result.Outcome != Unknown || r.unknownAtBinding || r.skipped.link == "" || r.Via != "" || r.Avoid != "" ||
-		r.attempts >= resolve.MaxAttempts {
+	worthATry := r.result.Outcome == Unknown || r.skipped.failing && r.result.Outcome != Shed
+	if !worthATry || r.unknownAtBinding || r.skipped.link == "" || r.Via != "" || r.Avoid != "" || r.attempts >= resolve.MaxAttempts {
 		return false
 	}
 	r.state, r.last, r.Via, r.to = toDestination, 0, r.skipped.link, r.skipped.to
