@@ -48,6 +48,11 @@ func TestAFailedCheckShowsItsMessageAndTheSettingThatCopes(t *testing.T) {
 	r.mcctl("check", "-p", strings.Replace(r.URI(), "db1", "db2", 1), "--hosts", "db2.example.org=127.0.0.1", alice.ID).Exits(0, "Peers: aaa://db1.example.org")
 }
 
+func TestCheckAdvisesIgnoringAStateIDThatIsAClock(t *testing.T) {
+	r := newRig(t, userdbsim.Config{Habits: userdbsim.Habits{ClockStateID: true}})
+	r.mcctl("check", alice.ID).Exits(1, "FAILED  origin-state-id ", "IgnoreStateID: true")
+}
+
 func TestCheckSaysWhyItCannotBegin(t *testing.T) {
 	r := newRig(t, userdbsim.Config{})
 	r.mcctl("check").Exits(2, "name a user")

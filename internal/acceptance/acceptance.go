@@ -125,6 +125,10 @@ func Run(ctx context.Context, cfg Config) (*Report, error) {
 		}
 	}
 	run(checks...)
+	s.adviseOnStateID()
+	if ctx.Err() != nil && incomplete == nil {
+		incomplete = s.stopped()
+	}
 
 	s.ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), timeForCleanup)
 	defer cancel()

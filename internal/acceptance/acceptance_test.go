@@ -128,6 +128,32 @@ func TestAFlawGetsAdviceOnTheSettingForIt(t *testing.T) {
 	}
 }
 
+func TestOnlyAStateIDThatIsAlwaysNewGetsAdviceToIgnoreIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		habits  userdbsim.Habits
+		restart time.Duration // after the last check that sends something
+		advice  []string
+	}{
+		"a clock":         {habits: userdbsim.Habits{ClockStateID: true}, advice: []string{"IgnoreStateID"}},
+		"five front ends": {habits: userdbsim.Habits{FrontEnds: 5}},
+		"one restart":     {restart: 500 * time.Millisecond},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, flaw{habits: c.habits})
+			r.cfg.Write = false // so the checks themselves take less than a second
+			r.cfg.Progress = func(result Result) {
+				if c.restart > 0 && result.Name == checks[len(checks)-1].name {
+					time.AfterFunc(c.restart, func() { r.Restart(userdbsim.RestartOptions{}) })
+				}
+			}
+			report, err := r.run(t.Context())
+			if err != nil || !slices.Equal(report.settings(), c.advice) || !slices.Equal(report.names(Failed), []string{"origin-state-id"}) {
+				t.Errorf("%s: %v; failed %v, advice %v", name, err, report.names(Failed), report.settings())
+			}
+		})
+	}
+}
+
 // The rig checks the time, the texts and the subscriptions of every run.
 func TestLostMessagesAndLinksNeitherHangARunNorPassIt(t *testing.T) {
 	for _, fault := range []userdbsim.Fault{

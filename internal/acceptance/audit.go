@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/mcxprofile/mcxprofile/internal/wire"
@@ -34,8 +33,9 @@ func (a *audit) outcome() error {
 
 // auditor gives each message to every audit.
 type auditor struct {
-	mu     sync.Mutex
-	audits []*audit
+	mu       sync.Mutex
+	audits   []*audit
+	stateIDs *stateIDs
 }
 
 func newAuditor() *auditor {
@@ -43,7 +43,8 @@ func newAuditor() *auditor {
 	rule := func(name, clause, rule, unseen string, judge func(*message) error) *audit {
 		return &audit{check: check{name: name, clause: clause, rule: rule}, unseen: unseen, judge: judge}
 	}
-	return &auditor{audits: []*audit{
+	ids := &stateIDs{first: map[string]uint32{}, seen: map[uint32]bool{}}
+	return &auditor{stateIDs: ids, audits: []*audit{
 		rule("message-grammar", "TS 29.283 7.2", "Every message follows its command's grammar", noAnswer, auditGrammar),
 		rule("message-avp-flags", "TS 29.283 7.3.1", "Every AVP has the M bit that its table gives", noAnswer, auditAVPFlags),
 		rule("message-session-id", "RFC 6733 8.8", "Session-Id comes first, and an answer repeats the request's", noSession, auditSessionID),
@@ -53,7 +54,7 @@ func newAuditor() *auditor {
 		rule("answer-result", "RFC 6733 7.1", "An answer has one result, and the E bit that goes with it", noAnswer, auditResult),
 		rule("answer-no-destination", "RFC 6733 6.2", "An answer has no Destination-Host or Destination-Realm", noAnswer, auditNoDestination),
 		rule("origin-state-id", "RFC 6733 8.16", "Origin-State-Id changes only with a restart",
-			"the peer sends no Origin-State-Id, which is optional; a client cannot see a restart behind an agent", auditStateID()),
+			"the peer sends no Origin-State-Id, which is optional; a client cannot see a restart behind an agent", ids.audit),
 		rule("overload-unasked", "RFC 7683 5.1.2", "Overload AVPs answer only a request that offers them", noSession, auditOverloadUnasked),
 		rule("overload-report", "RFC 7683 7.3", "An overload report has values in range", "the database reported no overload", auditOverloadReport),
 		rule("load-report", "RFC 8583 7.3", "A load report has a value from 0 to 65535", "the database reported no load, which is optional", auditLoad),
@@ -203,23 +204,6 @@ func auditNoDestination(m *message) error {
 		return errors.New("the answer names a destination")
 	}
 	return nil
-}
-
-func auditStateID() func(*message) error {
-	const mostHosts = 1024
-	first := map[string]uint32{}
-	return func(m *message) error {
-		host := strings.ToLower(m.OriginHost)
-		switch before := first[host]; {
-		case m.OriginStateID == 0:
-			return errOtherKind
-		case before == 0 && len(first) < mostHosts:
-			first[host] = m.OriginStateID
-		case before != 0 && before != m.OriginStateID:
-			return fmt.Errorf("the Origin-State-Id of %.80q went from %d to %d, which a client takes for a restart", host, before, m.OriginStateID)
-		}
-		return nil
-	}
 }
 
 func auditOverloadUnasked(m *message) error {
