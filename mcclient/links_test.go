@@ -178,6 +178,17 @@ func (c *closeHook) Close() error {
 	return c.Conn.Close()
 }
 
+// awaitSecondWithNoDial returns when a call can start a dial at once. Within a second
+// of the last dial, it would have to wait.
+func (n *topology) awaitSecondWithNoDial() {
+	sameDials := func(a, b mcclient.LinkStatus) bool { return a.FailedDials == b.FailedDials }
+	for quiet := false; !quiet; {
+		before := n.client.Status().Links
+		time.Sleep(time.Second)
+		quiet = slices.EqualFunc(before, n.client.Status().Links, sameDials)
+	}
+}
+
 func TestCallWithNoLinkFailsEarlyWithEachLinksCause(t *testing.T) {
 	for name, tc := range map[string]struct {
 		connect func(*topology)
@@ -211,6 +222,7 @@ func TestCallWithNoLinkFailsEarlyWithEachLinksCause(t *testing.T) {
 			inTopology(t, func(n *topology) {
 				tc.connect(n)
 				time.Sleep(time.Hour)
+				n.awaitSecondWithNoDial()
 				began := time.Now()
 				_, err := n.client.Get(n.Context(), alice)
 				wantError(n, err, mcclient.ErrUnreachable, mcclient.ErrNotSent)
