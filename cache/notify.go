@@ -45,6 +45,7 @@ func (c *Cache) Notify(n *Notification) mc.Result {
 		counts.Strangers++
 		return mc.ResultAuthorizationRejected
 	}
+	e.stopSharingOutOfTurn(ev.nextTick())
 	others := ev.otherSpellings(key)
 	if refusal := ev.refusal(e.wanted() || others != nil, key, n); refusal != 0 {
 		counts.Refused++

@@ -89,7 +89,7 @@ const (
 type pulls struct {
 	queue      []*Pull // in the order in which they may start
 	first      [1]*Pull
-	outOfTurn  *Pull // the latest that pullOutOfTurn made
+	outOfTurn  *Pull // the latest that pullOutOfTurn made, until newer news of the user comes
 	unkept     int   // pulls whose answers reads get, though the cache does not keep them
 	overtaking []overtakingUpdate
 }
@@ -153,6 +153,14 @@ func (ev event) pullOutOfTurn(e *entry, written string, what part, ask Ask, mayS
 	return ps.outOfTurn
 }
 
+// stopSharingOutOfTurn takes in news of the user that is as late as the given tick. An
+// earlier pull's answer may be older, and nothing is kept that could be replayed on it.
+func (e *entry) stopSharingOutOfTurn(news tick) {
+	if e != nil && e.pulls != nil && e.pulls.outOfTurn != nil && e.pulls.outOfTurn.sent < news {
+		e.pulls.outOfTurn = nil
+	}
+}
+
 // startTurn is rule 1: it starts the pulls at the head of the queue that all
 // subscribe, or all unsubscribe.
 func (ev event) startTurn(ps *pulls) {
@@ -169,6 +177,7 @@ func (ev event) startTurn(ps *pulls) {
 
 func (ev event) removePull(p *Pull) {
 	e := p.entry
+	e.stopSharingOutOfTurn(p.sent)
 	e.pulls.queue = slices.DeleteFunc(e.pulls.queue, func(q *Pull) bool { return q == p })
 	if ev.startTurn(e.pulls); len(e.pulls.queue) == 0 {
 		e.pulls = nil

@@ -159,6 +159,30 @@ func TestEmergencyDoesNotWaitForAnUnsubscribe(t *testing.T) {
 	})
 }
 
+func TestEmergencyDuringAnUnsubscribeSharesNoPullThatNewsOvertook(t *testing.T) {
+	for name, overtake := range map[string]func(*rig){
+		"our own update": func(r *rig) { r.Wrote(&cache.Notification{User: alice, Profiles: []mc.Profile{v(2)}}) },
+		"a later answer": func(r *rig) {
+			r.start(r.Fetch, alice, emergency)
+			r.pull().answerWith(unsubscribed, v(2))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, cache.Config{}, func(r *rig) {
+				r.start(r.unsubscribe, alice, ordinary)
+				r.pull()
+				r.start(r.Get, alice, emergency)
+				slow := r.pull()
+				overtake(r)
+				late := r.start(r.Get, alice, emergency)
+				slow.answerWith(unsubscribed, v(1))
+				r.pull().answerWith(unsubscribed, v(2))
+				late.gives(cache.NoDoubt, v(2))
+			})
+		})
+	}
+}
+
 func TestEmergencyPromotesAnUnsentPull(t *testing.T) {
 	run(t, cache.Config{}, func(r *rig) {
 		r.hold = true

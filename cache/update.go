@@ -56,7 +56,8 @@ func (c *Cache) Wrote(n *Notification) {
 	}
 	ev.unknown.forget(key)
 	presentLife := ev.observeState(ev.databases.find(n.Host), n.StateID, mayBeDelayed)
-	if e := ev.lookup(key); e.wanted() && ev.accept(e, n, byNotification, presentLife) == unsure {
+	e := ev.lookup(key)
+	if e.stopSharingOutOfTurn(ev.nextTick()); e.wanted() && ev.accept(e, n, byNotification, presentLife) == unsure {
 		ev.doubtUntilNewPull(e, DoubtUpdate)
 	}
 	ev.doubtOtherSpellings(key, DoubtUpdate)
@@ -82,6 +83,7 @@ func (c *Cache) MayHaveStored(u mc.User, profiles []mc.Profile) {
 	for _, u := range users {
 		ev.lostUpdates.add(u, profiles, ev.now, ev.now+ev.cfg.Settle)
 		if e := ev.lookup(u); e != nil {
+			e.stopSharingOutOfTurn(ev.nextTick())
 			ev.doubtUntilNewPull(e, DoubtUpdate)
 		}
 	}
