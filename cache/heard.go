@@ -105,16 +105,16 @@ func (ev event) lags(e *entry, a *answer) bool {
 	if e.target == toSettings && h.from.Realm != "" && !identity.Same(h.from.Realm, a.Origin.Realm) {
 		return false // the settings have moved the user to another realm
 	}
-	if a.from == e.database && ev.isFrontEndOf(a.from, h.from) {
+	if a.from == e.database && ev.notifierIsFrontEnd(e, a.from) {
 		return ev.now < h.at+ev.cfg.Settle
 	}
 	return ev.now < h.at+ev.cfg.MaxStale
 }
 
-// isFrontEndOf reports whether a notifier can only be a front end of db: it has never
-// answered, and db has no replica that it could belong to.
-func (ev event) isFrontEndOf(db *database, notifier *Origin) bool {
-	return db.replica == nil && ev.databases.find(notifier.Host) == nil
+// notifierIsFrontEnd reports whether a user's notifier can only be a front end of db.
+// It was asked and has never answered, and db has no replica that it could belong to.
+func (ev event) notifierIsFrontEnd(e *entry, db *database) bool {
+	return e.target == toNotifier && db.replica == nil && ev.databases.find(e.heard.from.Host) == nil
 }
 
 // askNotifier chooses where to pull a user from, after an answer that lags.
@@ -143,7 +143,7 @@ func (ev event) confirmHeard(e *entry, a *answer) {
 	}
 	switch e.heard.numbers.compare(a.profiles) {
 	case reached:
-		if ev.isFrontEndOf(a.from, e.heard.from) {
+		if ev.notifierIsFrontEnd(e, a.from) {
 			e.heard.from = a.from.shareBinding(a.Origin)
 		}
 	case behind:

@@ -307,3 +307,23 @@ func TestRestoreOfBothReplicasIsFollowedThoughAFrontEndNotified(t *testing.T) {
 		w.wantTrusted(original, alice)
 	})
 }
+
+func TestRevocationFromAPrimaryThatNeverAnsweredOutranksTheReplica(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		backup := replica.Backup()
+		// The primary takes the subscription, but its answers are lost for a while.
+		repair := w.inject(primary, userdbsim.Fault{Command: userdbsim.Pull, Answer: true, Drop: true})
+		w.connect(primary, replica)
+		w.load(alice)
+		repair()
+		w.put(primary, alice, revoked)
+		w.put(replica, alice, revoked)
+		w.wantAccepted(primary)
+		time.Sleep(time.Minute)
+		replica.Restore(backup)
+		w.askAgain(alice)
+		w.wantRevokedOrStale(alice, 2*time.Minute)
+		w.wantTrusted(revoked, alice)
+	}, direct, redirected)
+}
