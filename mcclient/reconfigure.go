@@ -45,6 +45,7 @@ func (c *Client) Reconfigure(cfg Config) error {
 	c.setDestinations(cfg.destinations())
 	if gone := change.Finish(); len(gone) > 0 {
 		c.dispatcher.ForgetRoutes()
+		c.dispatcher.DismissUnlinked()
 		c.cache.Retarget(func(_ mc.Service, o cache.Origin) bool { return slices.Contains(gone, identity.KeyOf(o.Host)) })
 	}
 	if c.closed() {

@@ -335,3 +335,20 @@ func TestProbeLeavesNoUserTrustedWithoutASubscription(t *testing.T) {
 		want(w, "the old version is trusted", trusts(c, alice, "<first/>"), false)
 	})
 }
+
+func TestDatabaseThatReconfigureTookAwayHidesNoFault(t *testing.T) {
+	playEach(t, map[string]bool{"direct": false, "behind an agent": true}, func(w world, behindAgent bool) {
+		users := crowd("user", 30)
+		old, next := w.database("old", users...), w.database("next", users...)
+		c := w.client(w.reach(old, behindAgent))
+		w.load(c, users[:10])
+		w.must(c.Reconfigure(w.config(next)))
+		time.Sleep(time.Minute)
+		w.must(c.Health())
+		want(w, "databases shown", len(c.Status().Databases), 1)
+
+		w.inject(next, userdbsim.Fault{Result: mc.ResultUnableToComply})
+		w.offer(c.Get, users[10:], 1)()
+		w.wantError(c.Health(), mcclient.ErrUnableToComply)
+	})
+}

@@ -105,6 +105,12 @@ func (t *Table) Forget(d *Database) {
 		delete(t.records, name{d.name.Key(), d.isRealm})
 	}
 	t.mu.Unlock()
+	t.Dismiss(d)
+}
+
+// Dismiss stops counting a database for any realm or host, until it next answers for one.
+func (t *Table) Dismiss(d *Database) {
+	d.realm.Store(nil)
 	for _, other := range t.All() {
 		other.mu.Lock()
 		other.members = slices.DeleteFunc(slices.Clone(other.members), func(m *Database) bool { return m == d })

@@ -54,6 +54,17 @@ func (d *Dispatcher) Candidates(host, realm identity.Name) []*health.Database {
 	return all
 }
 
+// DismissUnlinked follows the removal of peers. A database that none of the remaining
+// links has reached must not make its destination seem served.
+func (d *Dispatcher) DismissUnlinked() {
+	links := d.Pool.Snapshot()
+	for _, db := range d.Health.All() {
+		if !db.IsRealm() && !links.HasReached(db.Name()) {
+			d.Health.Dismiss(db)
+		}
+	}
+}
+
 // behind returns the databases that a record stands for, as far as they are known.
 func behind(record *health.Database) []*health.Database {
 	if members := record.Members(); record.IsRealm() && len(members) > 0 {

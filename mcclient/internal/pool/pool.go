@@ -262,6 +262,14 @@ func (s *Snapshot) WhyDown(host identity.Name) (err error) {
 	return err
 }
 
+// HasReached reports whether a link goes to a host, or has carried its messages.
+func (s *Snapshot) HasReached(host identity.Name) bool {
+	return slices.ContainsFunc(s.links, func(l *Link) bool {
+		carried := l.carried.Names()
+		return l.facts.Load().Host.Is(host) || carried.Has(host.Key()) || carried.Full()
+	})
+}
+
 // Status describes the configured links, in order, and then those that redirects opened.
 func (p *Pool) Status() (all []Status) {
 	for _, l := range p.Snapshot().links {
