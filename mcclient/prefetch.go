@@ -56,7 +56,7 @@ func (c *Client) Prefetch(ctx context.Context, users []mc.User, opts PrefetchOpt
 	return results
 }
 
-// shedRetry paces a prefetch whose request was shed.
+// shedRetry paces the retries of a prefetch or a shutdown.
 var shedRetry = backoff.Policy{First: 100 * time.Millisecond, Limit: 2 * time.Second}
 
 func (c *Client) prefetch(ctx context.Context, u mc.User) Prefetched {

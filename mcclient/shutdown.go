@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/mcxprofile/mcxprofile/cache"
-	"github.com/mcxprofile/mcxprofile/internal/backoff"
 	"github.com/mcxprofile/mcxprofile/internal/readable"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
@@ -66,7 +65,6 @@ func (c *Client) unsubscribeAll(ctx context.Context, users []mc.User) (left int,
 	patience := time.AfterFunc(shutdownPatience, func() { cancel(ErrTimeout) })
 	defer patience.Stop()
 
-	retry := backoff.Policy{First: 100 * time.Millisecond, Limit: 2 * time.Second}
 	for round := 1; ; round++ {
 		var again []mc.User
 		for i, err := range c.unsubscribeEach(ctx, users, func() { patience.Reset(shutdownPatience) }) {
@@ -82,7 +80,7 @@ func (c *Client) unsubscribeAll(ctx context.Context, users []mc.User) (left int,
 				cause = c.fail("unsubscribe", users[i], err)
 			}
 		}
-		if users = again; len(users) == 0 || !c.pause(ctx, retry.Pause(round)) {
+		if users = again; len(users) == 0 || !c.pause(ctx, shedRetry.Pause(round)) {
 			break
 		}
 	}
