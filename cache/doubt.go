@@ -9,12 +9,13 @@ import (
 // Doubt is the reason why a version may not be the database's current one.
 type Doubt uint8
 
-// The reasons for doubt (rule 7). The first three fall on a whole database.
+// The reasons for doubt (rule 7). DoubtLink, DoubtUnreachable and DoubtRestarted fall
+// on all the users of a database.
 const (
 	NoDoubt           Doubt = iota
-	DoubtLink               // a link that can carry its notifications was lost, suspect or restored
-	DoubtUnreachable        // requests to it could not be delivered, or kept timing out
-	DoubtRestarted          // its Origin-State-Id changed
+	DoubtLink               // a link that can carry the database's notifications was lost, suspect or restored
+	DoubtUnreachable        // requests to the database could not be delivered, or kept timing out
+	DoubtRestarted          // the database's Origin-State-Id changed
 	DoubtNotification       // a notification was malformed, or did not fit what we have
 	DoubtAnswer             // an answer may be old, or did not fit what we have
 	DoubtMoved              // another database answered for the user

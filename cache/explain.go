@@ -23,15 +23,15 @@ const (
 type Explanation struct {
 	User  mc.User // normalised
 	State UserState
-	View  View // however old; it has the doubt and the age
+	View  View // the version in memory, however old, with its doubt and age
 	Holds int
 
 	// Origin is the database that last answered for the user, and the link that it used.
 	Origin           Origin
-	LastPull         time.Time // whose answer was fresh, to the second
-	LastNotification time.Time // or our own update
+	LastPull         time.Time // the last pull that got a fresh answer, to the second
+	LastNotification time.Time // the last notification, or update by this client
 	Pulling          bool      // a pull is on its way
-	NextPull         time.Time // the earliest time of the next one that nobody asks for
+	NextPull         time.Time // the earliest time of the next background pull
 
 	// LastError is why the user's last pull failed, and Failures counts such pulls in
 	// a row. They are remembered for 10 minutes, whether or not the user is cached.

@@ -53,7 +53,8 @@ func (c *Cache) Hold(ctx context.Context, u mc.User, ask Ask) (_ View, release f
 	return view, release, nil
 }
 
-// Pinned is a user for [Cache.Pin], with the realm to ask for them, as in [Ask].
+// Pinned is a user for [Cache.Pin]. Realm, if set, is where to ask for them, as in
+// [Ask].
 type Pinned struct {
 	User  mc.User
 	Realm string

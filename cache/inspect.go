@@ -98,8 +98,8 @@ func (c *Cache) Export() iter.Seq[Record] {
 }
 
 // Import adds a user in doubt, with the record's age (rule 11). It does nothing
-// if the record has no profiles, or the cache already knows the user. It
-// leaves the cache full only if packing can free no more.
+// if the record has no profiles, or the cache already knows the user. If the cache is
+// then full, Import packs XML to make room before it returns.
 func (c *Cache) Import(r Record) error {
 	key, err := r.User.Normalize()
 	if err != nil || len(r.Profiles) == 0 {

@@ -41,9 +41,9 @@ func (k ChangeKind) String() string {
 type Change struct {
 	User mc.User // normalised
 	Kind ChangeKind
-	// Old is the state before the first of those events, and New is the state
-	// after the last. Either has no profiles if the user was not in memory. Nor
-	// has Old once what waits for slow watchers takes a quarter of MaxBytes.
+	// Old is the state before the first of the events in Kind, and New is the state after
+	// the last. Either has no profiles if the user was not in memory. Old also has none
+	// while the changes that wait for slow watchers take a quarter of MaxBytes.
 	Old, New View
 }
 

@@ -26,7 +26,7 @@ type Trace struct {
 type Attempt struct {
 	Host       string // the Destination-Host, if there was one
 	Peer       string // the next hop
-	Link       string // its URI, as in [LinkStatus]
+	Link       string // the URI of the link to it, as in [LinkStatus]
 	Start, End time.Time
 	Sent       bool      // it was written to the link
 	Result     mc.Result // 0 if there was no answer

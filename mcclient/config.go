@@ -91,9 +91,9 @@ type Config struct {
 	// until Revalidate.
 	IgnoreStateID bool
 	// ProbeID is the MC Service ID that is pulled to find out whether a database or
-	// a link answers, when no cached user can be. "User unknown" is a good answer.
-	// Do not name a user whom the server uses: a probe ends their subscription. The
-	// default is "sip:mcxprofile-probe@" and OriginRealm.
+	// a link answers, when there is no cached user to ask for. "User unknown" is a good
+	// answer. Do not name a user whom the server uses: a probe ends their subscription.
+	// The default is "sip:mcxprofile-probe@" and OriginRealm.
 	ProbeID string
 
 	// SnapshotFile, if set, is where the cache is saved, so that a server that
@@ -107,8 +107,9 @@ type Config struct {
 	// Overload tunes overload control.
 	Overload OverloadConfig
 
-	// Logger, if set, gets link changes and file errors, but never profile text.
-	// Its handler runs on a goroutine of its own, so a slow one holds up nothing.
+	// Logger, if set, is told when a link or a database changes state, and of file errors,
+	// but never gets profile text. Its handler runs on a goroutine of its own, so a slow
+	// one holds up nothing.
 	Logger *slog.Logger
 	// Trace, if set, is called at the end of each call that used the network, on
 	// the caller's goroutine and with its context. See package mcotel.
@@ -137,7 +138,7 @@ type LinkConfig struct {
 	// is 30 s.
 	MaxBackoff time.Duration
 	// MaxInFlight caps the unanswered requests on one link. Emergencies may exceed
-	// it. By default only each database's own limit applies, which follows its delay.
+	// it. By default each database has its own limit, which adapts to its round trip.
 	MaxInFlight int
 	// SCTP tunes SCTP associations.
 	SCTP SCTPConfig

@@ -16,7 +16,8 @@
 // reads the members of a group call. [Client.Hold] keeps a
 // registered user in memory, and [Client.Prefetch] loads a group ahead of need.
 // [Client.Peek] and [Client.All] never touch the network; [Client.Refresh],
-// [Client.Fetch] and [Client.FetchProfile] always do.
+// [Client.Fetch] and [Client.FetchProfile] always do. To decide a call, give
+// the document from [cache.View.PreSelected] to package mc/authorize.
 //
 // # Emergencies
 //
@@ -34,7 +35,7 @@
 // [Client.Modify] and [Client.Update] are for configuration management servers
 // and fixtures.
 //
-// # Running for years
+// # Operating a server
 //
 // [Client.Pin] holds a roster. [Client.Explain] and [Client.Troubled] say who is stale,
 // and why. [Client.Reconfigure] changes peers, destinations and TLS without a restart,

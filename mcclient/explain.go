@@ -33,8 +33,8 @@ func (c *Client) Explain(u mc.User) (Explanation, error) {
 }
 
 // Troubled explains each user who is stale, is held but has not loaded, or whose
-// pulls have failed lately, in no order. It looks at every user in memory, so it is
-// for an operator's request, not for a call.
+// pulls have failed lately, in no order. It looks at every user in memory, so use it
+// for an operator's request, not on the call path.
 func (c *Client) Troubled() iter.Seq[Explanation] {
 	return func(yield func(Explanation) bool) {
 		explain := c.explainer()

@@ -32,11 +32,11 @@ type DatabaseStatus struct {
 	State       DatabaseState
 	Why         error // nil while it is up
 
-	Users   int // bound to it
+	Users   int // cached users who are bound to it
 	InDoubt int
 	Failing int // users whose last pull failed while it served others, cached or not
 
-	Limit     int           // on ordinary requests in flight that name it
+	Limit     int           // how many ordinary requests that name it may be in flight
 	RoundTrip time.Duration // smoothed
 }
 
@@ -105,8 +105,8 @@ func (c *Client) ServiceHealth(service mc.Service) error {
 	return c.health(c.unserved(c.destinations.Load().of(service, "")), c.forbidden(service))
 }
 
-// RealmHealth is [Client.Health] for the links, and for one realm's databases. It
-// knows nothing against a realm that has never been asked.
+// RealmHealth is [Client.Health] for the links, and for one realm's databases. A realm
+// that has never been asked is healthy while a link is open.
 func (c *Client) RealmHealth(realm string) error {
 	return c.health(c.unserved(Destination{Realm: realm}))
 }

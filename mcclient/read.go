@@ -59,7 +59,8 @@ func (c *Client) Unsubscribe(ctx context.Context, u mc.User) error {
 	})
 }
 
-// Hold keeps a user in memory and subscribed.
+// Hold keeps the user of [Client.Hold], or the roster of [Client.Pin], in memory and
+// subscribed.
 type Hold struct {
 	release func()
 }
@@ -82,8 +83,8 @@ func (c *Client) Hold(ctx context.Context, u mc.User) (*Hold, error) {
 	return h, nil
 }
 
-// Release ends the hold. The user stays cached until evicted or unsubscribed.
-// Calling it again, or on a nil Hold, does nothing.
+// Release ends the hold. Its users stay cached until evicted or unsubscribed. Calling
+// it again, or on a nil Hold, does nothing.
 func (h *Hold) Release() {
 	if h != nil && h.release != nil {
 		h.release()

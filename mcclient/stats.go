@@ -57,5 +57,5 @@ func (c *Client) Stats() Stats {
 }
 
 // Doubts counts the stale users for each reason. While any user is stale it looks at
-// every user in memory, so it is for a scrape, not for a call.
+// every user in memory, so use it for metrics, not on the call path.
 func (c *Client) Doubts() []cache.DoubtStats { return c.cache.Doubts() }

@@ -61,7 +61,8 @@ type Config struct {
 	// notifications, are on record; 4,096 by default. Negative: none.
 	RecordSize int
 
-	// Users are there from the start. Save and OnChange are not told of them.
+	// Users, from [Database.Backup], are there from the start. Save and OnChange are not
+	// told of them.
 	Users Backup
 	// Save stores changes outside the process, for example on disk. It is called before
 	// they take effect, with the database locked, and must keep all or none. If it

@@ -71,7 +71,8 @@ func StartTest(tb TB, cfg Config) *Database {
 	return startTest(tb, Start, cfg)
 }
 
-// StateID returns the Origin-State-Id, before any habit changes it.
+// StateID returns the Origin-State-Id. With the habits NoStateID, ClockStateID and
+// FrontEnds, messages may carry another, or none.
 func (db *Database) StateID() uint32 {
 	db.mu.Lock()
 	defer db.mu.Unlock()

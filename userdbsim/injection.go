@@ -78,7 +78,8 @@ func (in *Injection) countStrike() {
 	in.fault.Times = max(in.fault.Times-1, 0)
 }
 
-// AddFault is Inject for a caller who wants to know how often the fault strikes.
+// AddFault adds a fault, as Inject does. The [Injection] removes it, and tells its
+// state and how often it has struck.
 func (n *node) AddFault(f Fault) (*Injection, error) {
 	if err := f.check(); err != nil {
 		return nil, fmt.Errorf("userdbsim: bad fault: %w", field.Wrap("", err))

@@ -45,8 +45,8 @@ func (l Links) check() error {
 		checkNotNegative("DiscardAfterReset", l.DiscardAfterReset))
 }
 
-// SetLinks replaces the node's link settings. The two limits apply to open links
-// too, and the rest to links that are opened later.
+// SetLinks replaces the node's link settings. BitsPerSecond and MaxMessageBytes apply
+// to open links too, and the rest to links that are opened later.
 func (n *node) SetLinks(l Links) error {
 	if err := l.check(); err != nil {
 		return fmt.Errorf("userdbsim: bad link settings: %w", err)

@@ -43,7 +43,7 @@ func (n *node) Links() Links {
 	return n.links
 }
 
-// Load returns what SetLoad has fixed, if it has been called.
+// Load returns the Load-Value that SetLoad has fixed, or false if none is fixed.
 func (n *node) Load() (spare uint16, ok bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -56,11 +56,11 @@ func (n *node) noteUnsent() (noteSent func()) {
 	}
 }
 
-// Record is the latest requests or notifications, with their place among all.
+// Record holds a node's latest requests or notifications, up to Config.RecordSize.
 type Record[T any] struct {
 	Entries []T
-	First   uint64 // the number of the first entry; they count from 1 and never start again
-	Dropped uint64 // those lost for want of room, since the record was last cleared
+	First   uint64 // the serial number of Entries[0]; numbers count from 1, and clearing does not reset them
+	Dropped uint64 // older entries pushed out since the record was last cleared
 }
 
 func recordOf[T any](r *ring.Ring[T]) Record[T] {
@@ -102,7 +102,8 @@ type Stats struct {
 // Requests returns the latest requests, in the order in which they were decided.
 func (n *node) Requests() []Request { return n.RequestRecord().Entries }
 
-// RequestRecord is Requests, and says what is missing.
+// RequestRecord returns what Requests does, and also numbers the entries and counts
+// those that were dropped.
 func (n *node) RequestRecord() Record[Request] {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -130,7 +131,8 @@ func (db *Database) Stats() Stats {
 // were answered or given up.
 func (db *Database) Notifications() []Notification { return db.NotificationRecord().Entries }
 
-// NotificationRecord is Notifications, and says what is missing.
+// NotificationRecord returns what Notifications does, and also numbers the entries and
+// counts those that were dropped.
 func (db *Database) NotificationRecord() Record[Notification] {
 	db.mu.Lock()
 	defer db.mu.Unlock()

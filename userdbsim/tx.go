@@ -9,7 +9,8 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// Change is a user with the profiles that it is to have. A deleted user has none.
+// Change is what [Config.Save] must store for one user: all of their profiles after
+// the change. A deleted user has none.
 type Change struct {
 	User     mc.User // normalised
 	Profiles []mc.Profile
@@ -30,9 +31,9 @@ type pendingChange struct {
 	notify   []uint32 // the User-Data-Ids that the subscribers are told of
 }
 
-// Transact makes all the changes that change asks for, or none if it or
-// Config.Save returns an error. The database is locked meanwhile, so change must
-// not call it, and must not keep tx.
+// Transact calls change, and then applies all that it did through tx, or nothing if
+// change or Config.Save returns an error. The database is locked meanwhile, so change
+// must not call it, and must not keep tx.
 func (db *Database) Transact(change func(tx *Tx) error) error {
 	db.mu.Lock()
 	defer db.mu.Unlock()

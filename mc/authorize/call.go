@@ -17,7 +17,7 @@ type Call struct {
 
 	Group         bool // To is a group
 	Emergency     bool
-	ImminentPeril bool // for a group call that is no emergency
+	ImminentPeril bool // read only for a group call, and only if Emergency is not set
 	Alert         bool // an emergency alert comes with the call
 
 	AnswerMode      AnswerMode // of a private call

@@ -4,8 +4,8 @@
 //
 // Ask [Outgoing] with the caller's profile and [Incoming] with the callee's.
 // [FirstToAnswer], [Alert], [Affiliation], [Service], [Transfer] and [Action] decide
-// the other requests. The document says which service it is. A profile that is nil,
-// is disabled or is somebody else's is refused everything.
+// the other requests. The service is taken from the profile. A profile that is nil, is
+// disabled or is somebody else's is refused everything.
 //
 // The functions do no I/O and keep no state, so the caller passes its own counts.
 // They do not know a group's document, which must allow a group call too.

@@ -15,7 +15,8 @@ type Verdict struct {
 	// Permission is the one that is lacking, if Reason is [NotPermitted].
 	Permission userprofile.Permission
 
-	// Status is the SIP status to answer with. It is 0 if there is nothing to object to.
+	// Status is the SIP status to answer with. It is 0 if all that was asked for is
+	// allowed.
 	Status int
 	// Warning is the number that starts the text of the Warning header, or 0.
 	Warning int
