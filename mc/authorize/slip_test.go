@@ -25,7 +25,7 @@ func TestSlipInTheNameOrPlaceOfARestrictionDoesNotLiftIt(t *testing.T) {
 		}{
 			{dedicated, []string{"EmergencyCall", "EmergencyCal"}, toGroup(harbour), toGroup(mayday)},
 			{dedicated, []string{"-group-call", "-Group-Call"}, toGroup(harbour), toGroup(mayday)},
-			{n6, []string{"Simultaneous", "Simultanous"}, inCalls(2), inCalls(1)},
+			{n6, []string{"Simultaneous", "Simulaneous"}, inCalls(2), inCalls(1)},
 			{in(d.groupCall+"/anyExt/MaxSimultaneousCallsN6", "2"), nil, inCalls(2), inCalls(1)},
 			{clients, []string{"authorizations", "authorisations"}, service(3), service(2)},
 			{clients, withoutAnyExt, service(3), service(2)},
