@@ -115,7 +115,7 @@ func (ev event) rebind(p *Pull, a *answer) {
 	}
 	switch {
 	case a.kind == answerLagging:
-		ev.askNotifier(e, a)
+		a.newLead = ev.askNotifier(e, a)
 	case p.loaded(a), a.kind == answerMoved, a.kind == answerForHold:
 		if was := e.binding; was != nil && was.Host != "" && !a.from.is(was.Host) && identity.Same(was.Realm, a.Origin.Realm) {
 			a.from.replica = was
@@ -126,8 +126,8 @@ func (ev event) rebind(p *Pull, a *answer) {
 		if a.Subscribed {
 			ev.unknown.forget(e.key())
 		}
-	case a.kind == answerUnclear && a.from != nil && e.target == toSettings && !ev.mayRemove(p, a):
-		e.target = toBinding // the settings led to a host that lacks the user, so the hint is worth a try
+	case a.kind == answerUnclear && a.from != nil && !ev.mayRemove(p, a):
+		e.target = toBinding // that host lacks the user, so their own database is worth a try
 	}
 }
 

@@ -53,6 +53,7 @@ type answer struct {
 	steppedBack bool    // it is older than what we had when the pull was sent
 	updateBy    instant // until when our own update may yet be stored
 	mismatch    bool    // it does not agree with what we have heard besides
+	newLead     bool    // it lags, and rebind has found another host to ask
 }
 
 // classify judges how p ended. It takes in the answer's Origin-State-Id, and

@@ -16,7 +16,7 @@ func (c *Cache) begin() event {
 // commit ends the event. It removes or schedules each entry that the event has
 // changed, releases the lock, and starts the pulls whose turn has come.
 func (ev event) commit() {
-	for i := 0; i < len(ev.changed); i++ { // rescheduling one may change it again
+	for i := 0; i < len(ev.changed); i++ { //nolint:intrange // rescheduling one may add to the slice
 		ev.reschedule(ev.changed[i])
 	}
 	clear(ev.changed)

@@ -117,23 +117,29 @@ func (ev event) notifierIsFrontEnd(e *entry, db *database) bool {
 	return e.target == toNotifier && db.replica == nil && ev.databases.find(e.heard.from.Host) == nil
 }
 
-// askNotifier chooses where to pull a user from, after an answer that lags.
-func (ev event) askNotifier(e *entry, a *answer) {
-	switch h := e.heard; {
-	case h == nil:
+// askNotifier chooses where to pull a user from, after an answer that lags. It reports
+// whether that host has yet to be asked as the notifier.
+func (ev event) askNotifier(e *entry, a *answer) (newLead bool) {
+	h, asked := e.heard, e.target == toNotifier
+	known := h != nil && ev.databases.find(h.from.Host) != nil
+	switch {
+	case h == nil, !known && !asked && a.from != e.database:
 		e.target = toBinding
-	case ev.databases.find(h.from.Host) != nil:
+		return false
+	case !asked:
 		e.target = toNotifier
-	case a.from != e.database && e.target != toNotifier:
-		e.target = toBinding
+	case known:
+		return false
+	// The user's own database lacks the version, and the notifier takes no requests. It
+	// may be a front end of whichever database has answered in its place, or of the replica.
+	case a.from != e.database:
+		h.from = a.from.shareBinding(a.Origin)
+	case e.database.replica != nil:
+		h.from = e.database.replica
 	default:
-		// The user's own database lacks the version, so a front end that takes no
-		// requests may belong to the replica.
-		if e.target == toNotifier && e.database.replica != nil {
-			h.from = e.database.replica
-		}
-		e.target = toNotifier
+		return false
 	}
+	return true
 }
 
 // confirmHeard takes in a fresh answer that does not lag.

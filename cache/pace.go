@@ -8,7 +8,12 @@ import (
 // pace decides how soon the user, and the user's database, may be pulled again (rule 7).
 func (ev event) pace(p *Pull, a *answer) {
 	switch e := p.entry; {
-	case a.kind == answerLagging, a.kind == answerRemoved && !p.HasDataID:
+	case a.newLead:
+		e.failures, e.notBefore = max(e.failures, 1), ev.now
+	case a.kind == answerLagging: // the notifier is probably down, and its replica has all the load
+		e.failures++
+		e.backOff(ev.now, resting)
+	case a.kind == answerRemoved && !p.HasDataID:
 		e.backOff(ev.now, resting)
 	case a.kind == answerBeforeUpdate:
 		e.backOff(ev.now, resting)

@@ -38,37 +38,62 @@ func keepAsIs(_ event, e *entry) (subscribe bool, _ error) { return e.wanted(), 
 // Unsubscribe forgets the user at once, then ends the subscription and waits for
 // the database's answer. A held user gives [ErrHeld].
 func (c *Cache) Unsubscribe(ctx context.Context, u mc.User, ask Ask) error {
-	_, err := c.request(ctx, u, part{}, ask, func(ev event, e *entry) (bool, error) {
-		if e.holds > 0 {
-			return false, ErrHeld
+	for {
+		p, err := c.pullAndWait(ctx, u, part{}, ask, forgetUnlessHeld)
+		if err != nil {
+			return err
 		}
-		e.abandonPulls()
-		ev.forget(e, Dropped)
-		return false, nil
-	})
-	return err
+		if !p.outdated || p.Origin.Host != "" { // a subscription stays where it is when the destination changes
+			return p.err
+		}
+	}
 }
 
-// request sends a pull of the caller's own and waits for it. prepare runs in
-// the event that makes the pull, and says whether the pull subscribes.
-func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prepare func(event, *entry) (bool, error)) (View, error) {
+func forgetUnlessHeld(ev event, e *entry) (subscribe bool, _ error) {
+	if e.holds > 0 {
+		return false, ErrHeld
+	}
+	e.abandonPulls()
+	ev.forget(e, Dropped)
+	return false, nil
+}
+
+// preparation runs in the event that makes a pull, and says whether the pull subscribes.
+type preparation func(event, *entry) (subscribe bool, _ error)
+
+// request gives a caller the answer to a pull of their own. If the user's destination
+// changes meanwhile, it asks the new one.
+func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prepare preparation) (View, error) {
+	for {
+		p, err := c.pullAndWait(ctx, u, what, ask, prepare)
+		if err != nil {
+			return View{}, err
+		}
+		if !p.outdated {
+			return p.view, p.err
+		}
+	}
+}
+
+// pullAndWait sends a pull that is shared with nobody, and returns it when it is done.
+func (c *Cache) pullAndWait(ctx context.Context, u mc.User, what part, ask Ask, prepare preparation) (*Pull, error) {
 	key, err := u.Normalize()
 	if err != nil {
-		return View{}, err
+		return nil, err
 	}
 	if err := ctx.Err(); err != nil {
-		return View{}, err
+		return nil, err
 	}
 	ev := c.begin()
 	if ev.closed {
 		ev.commit()
-		return View{}, ErrClosed
+		return nil, ErrClosed
 	}
 	e := ev.lookupOrCreate(key, u.ID)
 	subscribe, err := prepare(ev, e)
 	if err != nil {
 		ev.commit()
-		return View{}, err
+		return nil, err
 	}
 	var p *Pull
 	if subscribe && c.cfg.emergency(ask.Priority) && e.pulls.unsubscribing() {
@@ -77,12 +102,5 @@ func (c *Cache) request(ctx context.Context, u mc.User, what part, ask Ask, prep
 		p = ev.newPull(e, u.ID, subscribe, what, ask)
 	}
 	ev.commit()
-
-	if err := p.wait(ctx, ask); err != nil {
-		return View{}, err
-	}
-	if unsubscribes := !p.Subscribe && p.Origin.Host != ""; p.outdated && !unsubscribes {
-		return c.request(ctx, u, what, ask, prepare) // the caller wants the new destination's answer
-	}
-	return p.view, p.err
+	return p, p.wait(ctx, ask)
 }

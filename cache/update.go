@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"hash/maphash"
+	"slices"
 	"strings"
 
 	"github.com/mcxprofile/mcxprofile/internal/recent"
@@ -18,31 +20,52 @@ type lostUpdates struct {
 }
 
 type lostUpdate struct {
-	numbers numbers // that it would give the profiles; none if we were not told
-	until   instant
+	writes []write // none if we were not told
+	until  instant
 }
+
+// write identifies one version of a profile. Its number alone would not: another
+// writer may take that, and a restore may then free it for our update.
+type write struct {
+	sequence uint32
+	text     uint64
+}
+
+var writeSeed = maphash.MakeSeed()
+
+func writeOf(p mc.Profile) write { return write{p.Sequence, maphash.String(writeSeed, p.XML)} }
 
 func (l *lostUpdates) add(key mc.User, profiles []mc.Profile, now, until instant) {
 	u, earlier := l.users.Get(key)
-	if earlier = earlier && now < u.until; !earlier || len(profiles) == 0 {
-		u.numbers = nil
+	if earlier = earlier && now < u.until; !earlier || len(profiles) == 0 || len(u.writes) >= maxProfiles {
+		u.writes = nil
 	}
-	if !earlier || u.numbers != nil {
-		u.numbers.raise(profiles, false)
+	if !earlier || u.writes != nil {
+		for _, p := range profiles {
+			u.writes = append(u.writes, writeOf(p))
+		}
 	}
-	l.users.Put(key, lostUpdate{u.numbers, until}, maxLostUpdates)
+	l.users.Put(key, lostUpdate{u.writes, until}, maxLostUpdates)
 }
 
 // pending returns until when an update may yet be stored that an answer does not
-// show, or 0. Once a profile has the update's number, the update is stored or
-// can only be refused.
+// show, or 0.
 func (l *lostUpdates) pending(key mc.User, answer draft, sent instant) instant {
 	u, ok := l.users.Get(key)
-	if ok && (sent >= u.until || u.numbers != nil && u.numbers.compare(answer) == reached) {
+	if ok && (sent >= u.until || u.shownBy(answer)) {
 		l.users.Delete(key)
 		return 0
 	}
 	return u.until
+}
+
+func (u lostUpdate) shownBy(answer draft) bool {
+	for _, w := range u.writes {
+		if !slices.ContainsFunc(answer.profiles, func(p mc.Profile) bool { return writeOf(p) == w }) {
+			return false
+		}
+	}
+	return len(u.writes) > 0
 }
 
 // Wrote takes in profiles that the database has accepted from us. It does not
@@ -68,7 +91,8 @@ func (c *Cache) Wrote(n *Notification) {
 func (c *Cache) MayHaveWritten(u mc.User) { c.MayHaveStored(u, nil) }
 
 // MayHaveStored is [Cache.MayHaveWritten] for an update of the given profiles, with
-// the numbers that they would have. The user is trusted as soon as a pull shows those.
+// the numbers that they would have. The user is trusted as soon as a pull shows
+// those numbers with the same text.
 func (c *Cache) MayHaveStored(u mc.User, profiles []mc.Profile) {
 	key, err := u.Normalize()
 	ev := c.begin()

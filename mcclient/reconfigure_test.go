@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -176,6 +177,27 @@ func TestOldDatabaseCannotWinAUserBack(t *testing.T) {
 		time.Sleep(time.Minute)
 		n.cached(alice, next)
 		n.cached(bob, next)
+	})
+}
+
+func TestFetchThatAMoveOvertookAsksTheNewDatabase(t *testing.T) {
+	inTopology(t, func(n *topology) {
+		old, next := n.database("db1", alice), n.database("db.new.example", alice)
+		n.connect("db1 db.new.example")
+		n.pull(alice, "db1:2001")
+		n.change(next, alice)
+		n.fault(old, userdbsim.Fault{Command: userdbsim.Pull, Delay: 500 * time.Millisecond})
+		var calls sync.WaitGroup
+		calls.Go(func() { _ = n.client.Unsubscribe(n.Context(), alice) }) // which keeps the binding for the fetch
+		synctest.Wait()
+		calls.Go(func() {
+			if view, err := n.client.Fetch(n.Context(), alice); err != nil || !slices.Equal(slices.Collect(view.Profiles()), next.Profiles(alice)) {
+				n.Errorf("fetched %v, %v", view, err)
+			}
+		})
+		synctest.Wait()
+		n.reconfigure("db1 db.new.example", toRealm("new.example"))
+		calls.Wait()
 	})
 }
 

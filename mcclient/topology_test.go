@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -227,7 +228,8 @@ func (n *topology) mentions(err error, parts ...string) {
 	}
 }
 
+// lastRequest leaves out probes, which follow a failure in their own time.
 func lastRequest(node interface{ Requests() []userdbsim.Request }) userdbsim.Request {
-	all := node.Requests()
+	all := slices.DeleteFunc(node.Requests(), func(r userdbsim.Request) bool { return strings.HasPrefix(r.User.ID, "sip:mcxprofile-probe@") })
 	return all[len(all)-1]
 }

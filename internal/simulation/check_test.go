@@ -184,7 +184,7 @@ func (k *checker) checkAvailable(c *call) {
 	}
 	// Without DPA-Flags or UnsubscribedTTL, nothing is trusted for longer than the call (6.2.1.2).
 	if c.recovered && (!k.habits.NoPullFlags || k.unsubscribedTTL > 0) &&
-		(c.stale || c.err != nil && !unknown || c.held && c.profiles == nil && !k.absent(c)) {
+		(c.stale && !k.deletedOutOfReach(c) || c.err != nil && !unknown || c.held && c.profiles == nil && !k.absent(c)) {
 		k.failCall("recovery", c, "the faults had long ended")
 	}
 }

@@ -146,3 +146,14 @@ func (k *checker) justSteppedBack(client, user int, at moment) bool {
 	}
 	return false
 }
+
+// deletedOutOfReach reports whether c's user may stay stale after the recovery. They
+// were deleted, but their own database has not answered for them since the warm start,
+// and the redirect agent names no host for them. An agent that had lost its table would
+// do the same.
+func (k *checker) deletedOutOfReach(c *call) bool {
+	return k.access == redirected && c.doubt == cache.DoubtWarmStart && c.client > 0 && k.absent(c) &&
+		!slices.ContainsFunc(k.requests, func(q *request) bool {
+			return q.user == c.user && q.sent.tick > k.handOvers[c.client-1].tick && q.result == mc.ResultRedirectIndication
+		})
+}

@@ -159,6 +159,26 @@ func TestUpdateThatIsStoredLateIsNotHidden(t *testing.T) {
 	}
 }
 
+func TestLateUpdateIsNotHiddenByAnotherWritersNumberAndARestore(t *testing.T) {
+	everyWay(t, func(w *world) {
+		db := w.database("db1", alice)
+		backup := db.Backup()
+		w.connect(db)
+		w.load(alice)
+		w.inject(db, userdbsim.Fault{Command: userdbsim.Update, Delay: 25 * time.Second, Times: 1})
+		stored := time.Now().Add(25 * time.Second)
+		if _, err := w.client.Update(w.Context(), alice, mcclient.Update{Profiles: []mc.Profile{{DataID: 1, Sequence: 1, XML: revoked}}}); err == nil {
+			w.Fatal("the update did not time out")
+		}
+		w.put(db, alice, "<another/>")
+		w.askAgain(alice)
+		db.Restore(backup)
+		time.Sleep(time.Until(stored))
+		w.wantRevokedOrStale(alice, time.Minute)
+		w.wantTrusted(revoked, alice)
+	})
+}
+
 func TestUpdateThatWasLostLeavesNoLastingDoubt(t *testing.T) {
 	everyWay(t, func(w *world) {
 		db := w.database("db1", alice)

@@ -2,6 +2,7 @@ package stale
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -325,5 +326,75 @@ func TestRevocationFromAPrimaryThatNeverAnsweredOutranksTheReplica(t *testing.T)
 		w.askAgain(alice)
 		w.wantRevokedOrStale(alice, 2*time.Minute)
 		w.wantTrusted(revoked, alice)
+	}, direct, redirected)
+}
+
+func TestRestoreIsFollowedWhenAFrontEndNotifiedAndNobodyHasFailedOver(t *testing.T) {
+	everyWay(t, func(w *world) {
+		other := w.database("db1", alice)
+		own := w.databaseWith(userdbsim.Config{Host: "db2." + ourRealm, Habits: userdbsim.Habits{NotificationHost: "fe2." + ourRealm}}, alice)
+		backup := own.Backup()
+		repair := w.inject(other, userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToDeliver})
+		w.connect(other, own)
+		w.load(alice)
+		repair()
+		w.put(own, alice, revoked)
+		time.Sleep(time.Minute)
+		w.put(own, alice, revoked)
+		own.Restore(backup)
+		time.Sleep(2 * time.Minute)
+		w.askAgain(alice)
+		time.Sleep(2 * time.Minute)
+		w.wantTrusted(allowed, alice)
+	}, direct, redirected)
+}
+
+func TestDeletionShowsAfterAFrontEndNotifiedOfAnUndoneChange(t *testing.T) {
+	once(t, func(w *world) {
+		db := w.databaseWith(userdbsim.Config{Host: "db1." + ourRealm, Habits: userdbsim.Habits{NotificationHost: "fe2." + ourRealm}}, alice)
+		// With no routes, it says "unknown" itself for a user whom no database has.
+		proxy := userdbsim.StartTestProxyAgent(w, userdbsim.AgentConfig{Network: w.network, Databases: []*userdbsim.Database{db}})
+		w.cfg.Peers = []string{proxy.URI()}
+		w.restart()
+		w.load(alice)
+		backup := db.Backup()
+		w.inject(db, userdbsim.Fault{Command: userdbsim.Notify, Delay: time.Second})
+		w.put(db, alice, revoked)
+		time.Sleep(time.Millisecond)
+		db.Restore(backup)
+		time.Sleep(2 * time.Second)
+		db.Delete(alice)
+		time.Sleep(2 * time.Minute)
+		w.wantGone(alice)
+	})
+}
+
+func TestNotifierIsAskedAtOnceWhenAReplicaLags(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.failOver(primary, replica)
+		w.put(primary, alice, revoked)
+		time.Sleep(200 * time.Millisecond)
+		if view, _ := w.client.Peek(alice); view.Stale() || text(view) != revoked {
+			w.Errorf("200 ms after the notification the cache has %v", view)
+		}
+	})
+}
+
+func TestReplicaThatLagsIsSeldomAskedWhileTheNotifierIsDown(t *testing.T) {
+	everyWay(t, func(w *world) {
+		primary, replica := w.database("db1", alice), w.database("db2", alice)
+		w.connect(primary, replica)
+		w.load(alice)
+		w.put(primary, alice, revoked)
+		w.wantAccepted(primary)
+		primary.Down()
+		time.Sleep(45 * time.Second)
+		pulls := slices.DeleteFunc(replica.Requests(), func(r userdbsim.Request) bool { return r.User != alice })
+		if len(pulls) == 0 || len(pulls) > 4 {
+			w.Errorf("%d pulls at the replica in 45 s", len(pulls))
+		}
 	}, direct, redirected)
 }
