@@ -63,7 +63,7 @@ func TestEachStateOfADatabaseShowsInStatusAndHealthAndIsLoggedOnce(t *testing.T)
 		health error // that Health wraps, if it can be tested for
 	}
 	habit := func(h userdbsim.Habits) func(world, *userdbsim.Database) func() {
-		return func(w world, db *userdbsim.Database) func() {
+		return func(_ world, db *userdbsim.Database) func() {
 			db.SetHabits(h)
 			return func() { db.SetHabits(userdbsim.Habits{}) }
 		}

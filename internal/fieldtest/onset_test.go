@@ -20,8 +20,8 @@ func TestOnsetOfAnOverloadIsShedRatherThanRefused(t *testing.T) {
 		calls := w.offer(c.Refresh, users, offered)()
 		atMost(w, "calls that the database refused", calls.failedWith(mcclient.ErrTooBusy), capacity/8)
 		worst := capacity
-		for second := range time.Duration(seconds) {
-			worst = min(worst, calls.servedBetween(second*time.Second, (second+1)*time.Second))
+		for at := time.Duration(0); at < seconds*time.Second; at += time.Second {
+			worst = min(worst, calls.servedBetween(at, at+time.Second))
 		}
 		atLeast(w, "calls served in the worst second", worst, capacity*9/10)
 	})

@@ -145,7 +145,7 @@ func (l *limit) answered(p *Place, now time.Time, timeout time.Duration) {
 		l.base, l.quiet = l.quiet.least, shortest{}
 	}
 	if !p.sent.Before(l.began) {
-		if l.inFlight = max(l.inFlight, p.ahead); l.round.add(now.Sub(p.sent)) {
+		if l.inFlight = max(l.inFlight, p.ahead); l.add(now.Sub(p.sent)) {
 			l.endRound(now, timeout)
 		}
 	}

@@ -125,7 +125,7 @@ func (r *Request) recordUnreached(kind health.FaultKind, l *route.Link, a *Attem
 	}
 	switch {
 	case r.Via != "" && r.Kind == route.Probe, elsewhere && l.Peer != route.Database: // the link may be at fault
-	case f.Evidence == health.Hint && !(named && kind == health.Undeliverable && r.mayCauseResets(a.End)):
+	case f.Evidence == health.Hint && (!named || kind != health.Undeliverable || !r.mayCauseResets(a.End)):
 		// A failing user's further failures say nothing about the database.
 	case named:
 		d.fault(db, f)

@@ -129,7 +129,7 @@ type Action struct {
 // Next returns what to do now. room is where it may keep the hops.
 func (r *Route) Next(n *Network, room []Hop) Action {
 	for r.state != finished {
-		var hops []Hop
+		hops := room
 		switch {
 		case r.attempts >= resolve.MaxAttempts:
 			r.move(n, Refused)
@@ -143,7 +143,7 @@ func (r *Route) Next(n *Network, room []Hop) Action {
 				r.move(n, Refused)
 				continue
 			}
-			hops = append(room, Hop{l, fitBest})
+			hops = append(hops, Hop{l, fitBest})
 		default:
 			if hops = r.candidates(room, n, &r.to); r.recallRedirect(hops) {
 				r.move(n, Redirected)
