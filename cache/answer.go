@@ -111,7 +111,7 @@ func (ev event) apply(p *Pull, a *answer) {
 func (ev event) rebind(p *Pull, a *answer) {
 	e := p.entry
 	if a.UnknownAtBinding && !p.HasDataID && e.heard != nil && identity.Same(e.heard.from.Host, p.Origin.Host) {
-		e.heard = nil // what the notifier had, it has no more
+		e.heard = e.heard.other // what the notifier had, it has no more
 	}
 	switch {
 	case a.kind == answerLagging:

@@ -71,6 +71,7 @@ type heard struct {
 	numbers numbers
 	from    *Origin // the host that is known to have them
 	at      instant // of the last notification
+	other   *heard  // what a second database has notified. It counts again if the first steps back
 }
 
 // hear remembers an accepted notification's numbers, and reports whether they are
@@ -86,26 +87,53 @@ func (ev event) hear(e *entry, n *Notification) (highest bool) {
 	if e.heard == nil {
 		e.heard = new(heard)
 	}
-	if e.heard.at, highest = ev.now, e.heard.numbers.raise(n.Profiles, n.Unnamed); !highest {
+	h := e.heard
+	var before *heard // set if another host has notified until now
+	if h.from != nil && !identity.Same(h.from.Host, from.Host) {
+		before = &heard{numbers: slices.Clone(h.numbers), from: h.from, at: h.at}
+	}
+	if h.at, highest = ev.now, h.numbers.raise(n.Profiles, n.Unnamed); !highest {
+		if before != nil && ev.isDatabase(from) {
+			h.hearSecond(from, n)
+		}
 		return false
 	}
-	if e.heard.from = from; e.target == toNotifier && ev.databases.find(from.Host) == nil {
+	if before != nil && ev.isDatabase(before.from) {
+		h.other = before
+	}
+	if h.from = from; e.target == toNotifier && !ev.isDatabase(from) {
 		e.target = toBinding // the user's own database has not been asked for this version
 	}
 	return true
 }
 
+// hearSecond remembers another database's notification, which had nothing newer.
+func (h *heard) hearSecond(from *Origin, n *Notification) {
+	if h.other == nil || !identity.Same(h.other.from.Host, from.Host) {
+		h.other = &heard{from: from}
+	}
+	h.other.at = h.at
+	h.other.numbers.raise(n.Profiles, n.Unnamed)
+}
+
+// isDatabase reports whether a host has ever answered a pull.
+func (ev event) isDatabase(host *Origin) bool { return ev.databases.find(host.Host) != nil }
+
 // lags reports whether an answer is older than a notification from another host.
-// The notifier itself may step back, and so may the host that the settings name.
 func (ev event) lags(e *entry, a *answer) bool {
-	h := e.heard
+	return e.heard != nil && (ev.lagsBehind(e.heard, e, a) || ev.lagsBehind(e.heard.other, e, a))
+}
+
+// lagsBehind is lags for one notifier. That host itself may step back, and so may
+// the host that the settings name.
+func (ev event) lagsBehind(h *heard, e *entry, a *answer) bool {
 	if h == nil || h.numbers.compare(a.profiles) != behind || a.from.is(h.from.Host) || a.Configured {
 		return false
 	}
 	if e.target == toSettings && h.from.Realm != "" && !identity.Same(h.from.Realm, a.Origin.Realm) {
 		return false // the settings have moved the user to another realm
 	}
-	if a.from == e.database && ev.notifierIsFrontEnd(e, a.from) {
+	if h == e.heard && a.from == e.database && ev.notifierIsFrontEnd(e, a.from) {
 		return ev.now < h.at+ev.cfg.Settle
 	}
 	return ev.now < h.at+ev.cfg.MaxStale
@@ -114,15 +142,17 @@ func (ev event) lags(e *entry, a *answer) bool {
 // notifierIsFrontEnd reports whether a user's notifier can only be a front end of db.
 // It was asked and has never answered, and db has no replica that it could belong to.
 func (ev event) notifierIsFrontEnd(e *entry, db *database) bool {
-	return e.target == toNotifier && db.replica == nil && ev.databases.find(e.heard.from.Host) == nil
+	return e.target == toNotifier && db.replica == nil && !ev.isDatabase(e.heard.from)
 }
 
 // askNotifier chooses where to pull a user from, after an answer that lags. It reports
 // whether that host has yet to be asked as the notifier.
 func (ev event) askNotifier(e *entry, a *answer) (newLead bool) {
 	h, asked := e.heard, e.target == toNotifier
-	known := h != nil && ev.databases.find(h.from.Host) != nil
+	known := h != nil && ev.isDatabase(h.from)
 	switch {
+	case h != nil && h.other != nil && !ev.lagsBehind(h, e, a): // the first has stepped back
+		e.heard, e.target = h.other, toNotifier
 	case h == nil, !known && !asked && a.from != e.database:
 		e.target = toBinding
 		return false
@@ -146,6 +176,9 @@ func (ev event) askNotifier(e *entry, a *answer) (newLead bool) {
 func (ev event) confirmHeard(e *entry, a *answer) {
 	if e.heard == nil {
 		return
+	}
+	if other := e.heard.other; other != nil && other.numbers.compare(a.profiles) == behind {
+		e.heard.other = nil
 	}
 	switch e.heard.numbers.compare(a.profiles) {
 	case reached:

@@ -398,3 +398,38 @@ func TestReplicaThatLagsIsSeldomAskedWhileTheNotifierIsDown(t *testing.T) {
 		}
 	}, direct, redirected)
 }
+
+func TestPrimarysRevocationOutlivesAStandbyThatNotifiedAndWasThenRestored(t *testing.T) {
+	for name, notify := range map[string]func(w *world, primary, standby *userdbsim.Database){
+		"the standby notified of a later version": func(w *world, primary, standby *userdbsim.Database) {
+			w.put(primary, alice, revoked)
+			w.wantAccepted(primary)
+			w.put(standby, alice, revoked)
+			w.put(standby, alice, revoked)
+		},
+		"the standby notified first": func(w *world, primary, standby *userdbsim.Database) {
+			w.put(standby, alice, revoked)
+			w.wantAccepted(standby)
+			w.put(primary, alice, revoked)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			everyWay(t, func(w *world) {
+				primary, standby := w.database("db1", alice), w.database("db2", alice)
+				w.connect(primary, standby)
+				w.load(alice)
+				w.failOver(primary, standby)
+				backup := standby.Backup()
+				repair := w.inject(primary, userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToDeliver})
+				notify(w, primary, standby)
+				time.Sleep(time.Minute)
+				standby.Restore(backup)
+				w.askAgain(alice)
+				w.wantRevokedOrStale(alice, 2*time.Minute)
+				repair()
+				time.Sleep(2 * time.Minute)
+				w.wantTrusted(revoked, alice)
+			})
+		})
+	}
+}
