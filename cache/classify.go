@@ -74,7 +74,7 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	case o.Err == nil && a.from != nil && p.loadsHeldUser():
 		a.kind = answerForHold
 	case !p.Subscribe, (p.abandoned || p.isRival) && o.Err != nil, p.HasDataID && (p.abandoned || !e.wanted()):
-		a.kind = answerOneOff
+		a.kind = ev.oneOffKind(p, &a)
 	case o.Err != nil || a.from == nil:
 		a.kind = ev.failureKind(p, &a, fresh)
 	case p.abandoned, p.superseded && e.version == nil && !p.HasDataID:
@@ -122,6 +122,16 @@ func (p *Pull) fresh(db *database, o *Outcome) bool {
 func (p *Pull) loadsHeldUser() bool {
 	e := p.entry
 	return p == e.pulls.outOfTurn && e.pulls.unkept == 1 && e.holds > 0 && e.version == nil && !p.HasDataID && !p.abandoned && !p.superseded
+}
+
+// oneOffKind classifies an answer that is for the pull's callers alone.
+func (ev event) oneOffKind(p *Pull, a *answer) answerKind {
+	if a.Err == nil && a.from != nil && !p.HasDataID {
+		if a.profiles = (draft{profiles: a.Profiles, unnamed: a.Unnamed}); ev.lags(p.entry, a) {
+			return answerOneOffUnfresh
+		}
+	}
+	return answerOneOff
 }
 
 // unwantedKind classifies profiles that will not be kept. Reads may have joined

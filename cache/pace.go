@@ -22,6 +22,7 @@ func (ev event) pace(p *Pull, a *answer) {
 		if p.background != nil {
 			p.background.health.Resume(ev.wall(ev.now))
 		}
+		a.from.probes = 0
 		cacheable := a.Subscribed || ev.cfg.UnsubscribedTTL != 0
 		if a.from.health.Subscribed(cacheable); cacheable {
 			e.failures, e.setback = 0, noSetback

@@ -183,6 +183,19 @@ func TestEmergencyDuringAnUnsubscribeSharesNoPullThatNewsOvertook(t *testing.T) 
 	}
 }
 
+func TestOneOffAnswerFromAReplicaThatLagsIsMarkedStale(t *testing.T) {
+	run(t, cache.Config{}, func(r *rig) {
+		r.start(r.unsubscribe, alice, ordinary)
+		r.pull()
+		go func() { _, _, _ = r.Hold(r.t.Context(), alice, emergency) }()
+		r.pull().answerWith(unsubscribed, v(1))
+		r.notify(alice, v(2))
+		refresh := r.start(r.Refresh, alice, emergency)
+		r.pull().answerWith(func(o *cache.Outcome) { unsubscribed(o); fromDB2(o) }, v(1))
+		refresh.gives(cache.DoubtAnswer, v(1))
+	})
+}
+
 func TestEmergencyPromotesAnUnsentPull(t *testing.T) {
 	run(t, cache.Config{}, func(r *rig) {
 		r.hold = true

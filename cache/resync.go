@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/mcxprofile/mcxprofile/internal/list"
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
@@ -121,31 +120,4 @@ func (ev event) backgroundDone(p *Pull) {
 	if db.backlog() && db.hasRoom() && db.background <= maxBackground*3/4 || db.resyncing && db.resyncPulls == 0 {
 		ev.alarm.ring()
 	}
-}
-
-// Probe pulls one user of a database at once, to find out whether it answers. It
-// reports false if it has no user whose last pull succeeded.
-func (c *Cache) Probe(host string) bool {
-	ev := c.begin()
-	defer ev.commit()
-	db := ev.databases.find(host)
-	if db == nil {
-		return false
-	}
-	// The last in a queue is the least like those who have just failed.
-	for _, users := range [...]*list.List[entry]{&db.queues[doubtful], &db.queues[urgent], &db.queues[routine]} {
-		if e := users.Last(); e != nil && e.target == toBinding {
-			ev.pullInBackground(e, mc.Priority{})
-			return true
-		}
-	}
-	for _, users := range [...]*list.List[entry]{&db.subscribed, &db.unsubscribed} {
-		for e, tries := users.First(), 0; e != nil && tries < batch; e, tries = e.trustNode.Next(), tries+1 {
-			if e.pulls == nil && e.failures == 0 {
-				ev.pullInBackground(e, mc.Priority{})
-				return true
-			}
-		}
-	}
-	return false
 }

@@ -201,3 +201,27 @@ func TestManyHeldUsersWhoAreNeverAnsweredDoNotHoldUpTheResync(t *testing.T) {
 		atLeast(w, "sound users trusted after a minute", trusted(c, sound...), len(sound))
 	})
 }
+
+func TestBadUsersDoNotKeepADatabaseRefusingOnceItServesAgain(t *testing.T) {
+	play(t, func(w world) {
+		bad, sound := crowd("bad", 6), crowd("sound", 200)
+		db := w.database("db1", slices.Concat(bad, sound)...)
+		c := w.client(db)
+		w.load(c, slices.Concat(bad, sound))
+		for _, u := range bad {
+			w.inject(db, userdbsim.Fault{User: u, Result: mc.ResultUserDataNotAvailable})
+		}
+		repair := w.inject(db, userdbsim.Fault{Result: mc.ResultUnableToComply})
+		w.offer(c.Refresh, bad, 1)()
+		time.Sleep(10 * time.Second)
+		want(w, "the state", w.statusOf(c, db).State, mcclient.DatabaseRefusing)
+		repair()
+		time.Sleep(time.Minute)
+		want(w, "the state after the repair", w.statusOf(c, db).State, mcclient.DatabaseUp)
+
+		w.inject(db, userdbsim.Fault{Result: mc.ResultUnableToComply})
+		w.offer(c.Refresh, sound[:5], 1)()
+		time.Sleep(15 * time.Minute) // before any is due for revalidation
+		atLeast(w, "users whom the probes have left trusted", trusted(c, sound...), 180)
+	})
+}

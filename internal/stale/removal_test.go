@@ -159,6 +159,7 @@ func TestUsersOwnDatabaseRemovesThemWhileAReplicaIsDown(t *testing.T) {
 		w.connect(primary, replica)
 		w.load(alice)
 		replica.Down()
+		time.Sleep(time.Second) // for the client to see that its link has closed
 		primary.Delete(alice)
 		if _, err := w.client.Refresh(w.Context(), alice); !errors.Is(err, mcclient.ErrUserUnknown) {
 			w.Errorf("Refresh = %v", err)
