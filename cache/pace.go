@@ -49,12 +49,15 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 	case a.from == nil, a.from != e.database && e.version != nil && a.kind == answerUnclear:
 		why = health.Unanswered // by the user's own database
 	}
-	if e.database.health.PullFailed(why, e.failures > 0, ev.wall(p.sentAt), now) {
-		if e.setback, e.notBefore = noSetback, ev.now+health.Retry.First; why == health.Refused {
-			e.setback = resting
-		}
-	} else {
+	switch blamed := e.database.health.PullFailed(why, e.failures > 0, ev.wall(p.sentAt), now); {
+	case !blamed:
 		e.backOff(ev.now, resting)
+	case why != health.Refused:
+		e.setback, e.notBefore = noSetback, ev.now+health.Retry.First
+	case p.background != nil: // a sound database seems to refuse everyone, if only bad users are left there
+		e.backOff(ev.now, noSetback)
+	default:
+		e.setback, e.notBefore = resting, ev.now+health.Retry.First
 	}
 	if failure.Resets > 1 {
 		e.setback = causesResets

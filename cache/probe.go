@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"math/bits"
 
 	"github.com/mcxprofile/mcxprofile/internal/list"
@@ -9,7 +8,7 @@ import (
 )
 
 // Probe pulls one user of a database at once, to find out whether it answers. It
-// reports false if every user has a fault of their own, or is being pulled.
+// reports false if the caller must find out some other way.
 func (c *Cache) Probe(host string) bool {
 	ev := c.begin()
 	defer ev.commit()
@@ -17,33 +16,30 @@ func (c *Cache) Probe(host string) bool {
 	if db == nil {
 		return false
 	}
-	e := ev.chooseProbe(db)
+	// The retries of its users will show when a failing database serves, unless the faults
+	// are their own. A probe that fails costs a trusted user, so one is tried ever more seldom.
+	retrying := db.health.Failing() && db.health.InDoubt() > 0
+	e := db.lastWaitingUser()
+	if e == nil {
+		if db.probes++; !retrying || bits.OnesCount(db.probes) == 1 {
+			e = db.idleTrustedUser()
+		}
+	}
 	if e != nil {
 		ev.pullInBackground(e, mc.Priority{})
 	}
-	return e != nil
+	return e != nil || retrying
 }
 
-// chooseProbe prefers a user who needs a pull anyway, and has not failed. Those who
-// have failed take turns, since some may have faults of their own. So may all of them,
-// but a probe that fails costs a trusted user: one is tried ever more seldom.
-func (ev event) chooseProbe(db *database) *entry {
-	var failed *entry
+// lastWaitingUser returns a user who needs a pull anyway, and has not failed. The last
+// in a queue is the least like those who have just failed.
+func (db *database) lastWaitingUser() *entry {
 	for _, queue := range [...]*list.List[entry]{&db.queues[doubtful], &db.queues[urgent], &db.queues[routine]} {
-		// The last in a queue is the least like those who have just failed.
 		if e := queue.Last(); e != nil && e.target == toBinding {
-			if _, hasFailed := ev.databases.health.Failure(e.key(), ev.wall(ev.now)); !hasFailed {
-				return e
-			}
-		}
-		if e := queue.First(); failed == nil && e != nil && e.target == toBinding {
-			failed = e
+			return e
 		}
 	}
-	if db.probes++; bits.OnesCount(db.probes) == 1 {
-		return cmp.Or(db.idleTrustedUser(), failed)
-	}
-	return cmp.Or(failed, db.idleTrustedUser())
+	return nil
 }
 
 func (db *database) idleTrustedUser() *entry {
