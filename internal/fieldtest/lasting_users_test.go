@@ -225,3 +225,24 @@ func TestBadUsersDoNotKeepADatabaseRefusingOnceItServesAgain(t *testing.T) {
 		atLeast(w, "users whom the probes have left trusted", trusted(c, sound...), 180)
 	})
 }
+
+func TestBadUsersAreSeldomPulledThoughNoSoundOneIsLeftToClearTheDatabase(t *testing.T) {
+	playEach(t, map[string]userdbsim.Fault{
+		"an error":  {Result: mc.ResultUnableToComply},
+		"no answer": {Drop: true},
+	}, func(w world, f userdbsim.Fault) {
+		bad := crowd("bad", 4)
+		db := w.database("db1", bad...)
+		c := w.client(db)
+		w.load(c, bad)
+		for _, f.User = range bad {
+			w.inject(db, f)
+		}
+		db.Cut("")
+		time.Sleep(5 * time.Minute)
+		db.ClearRecord()
+		time.Sleep(10 * time.Minute)
+		pulls := slices.DeleteFunc(db.Requests(), func(r userdbsim.Request) bool { return r.User != bad[0] })
+		atMost(w, "pulls for one of them in ten minutes", len(pulls), 15)
+	})
+}

@@ -49,7 +49,7 @@ func (d *Database) PullFailed(why PullFailure, failedBefore bool, sent, now time
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	p := &d.pace
-	blamed = why <= Unsent || d.condition(now).State >= Refusing || why == Unanswered && p.unanswered >= strikes
+	blamed = why <= Unsent || d.condition(now).State >= Refusing || why == Unanswered && !failedBefore && p.unanswered >= strikes
 	if why == Unanswered && !failedBefore {
 		p.unanswered++
 	}
