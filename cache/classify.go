@@ -78,7 +78,7 @@ func (ev event) classify(p *Pull, o *Outcome, room []mc.Profile) answer {
 	case o.Err != nil || a.from == nil:
 		a.kind = ev.failureKind(p, &a, fresh)
 	case p.abandoned, p.superseded && e.version == nil && !p.HasDataID:
-		a.kind = unwantedKind(p, fresh)
+		a.kind = ev.unwantedKind(p, &a, fresh)
 	case p.HasDataID && e.version == nil:
 		a.kind = answerEarlyPart
 	case p.HasDataID:
@@ -136,14 +136,14 @@ func (ev event) oneOffKind(p *Pull, a *answer) answerKind {
 
 // unwantedKind classifies profiles that will not be kept. Reads may have joined
 // the pull after an update that the answer lacks.
-func unwantedKind(p *Pull, fresh bool) answerKind {
+func (ev event) unwantedKind(p *Pull, a *answer, fresh bool) answerKind {
 	switch {
 	case p.superseded || p.entry.pulls.overtaken(p.sent):
 		return answerOvertaken
 	case !fresh:
 		return answerOneOffUnfresh
 	}
-	return answerOneOff
+	return ev.oneOffKind(p, a)
 }
 
 // unfreshKind classifies profiles that may be old or partial, for a user who has a version.

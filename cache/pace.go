@@ -21,8 +21,8 @@ func (ev event) pace(p *Pull, a *answer) {
 	case p.loaded(a):
 		if p.background != nil {
 			p.background.health.Resume(ev.wall(ev.now))
+			p.background.probes = 0
 		}
-		a.from.probes = 0
 		cacheable := a.Subscribed || ev.cfg.UnsubscribedTTL != 0
 		if a.from.health.Subscribed(cacheable); cacheable {
 			e.failures, e.setback = 0, noSetback

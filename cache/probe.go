@@ -4,7 +4,6 @@ import (
 	"math/bits"
 
 	"github.com/mcxprofile/mcxprofile/internal/list"
-	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 // Probe pulls one user of a database at once, to find out whether it answers. It
@@ -26,7 +25,7 @@ func (c *Cache) Probe(host string) bool {
 		}
 	}
 	if e != nil {
-		ev.pullInBackground(e, mc.Priority{})
+		ev.pullInBackground(e, Ask{probes: true})
 	}
 	return e != nil || retrying
 }

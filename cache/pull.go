@@ -45,6 +45,7 @@ type Pull struct {
 	Priority  mc.Priority // unmarked stands for that of ordinary calls
 	Origin    Origin      // Host is not set for a user who is not yet bound
 	Unasked   bool        // the cache wants it, and no caller
+	Insists   bool        // only Origin.Host can settle it, so that host is asked even if it seems to fail
 	Cached    string      // the user's first document, if we have it unpacked: most answers repeat it
 
 	cache  *Cache
@@ -114,7 +115,8 @@ func (ev event) newPull(e *entry, written string, subscribe bool, what part, ask
 	}
 	p := &Pull{
 		User: mc.User{Service: e.service, ID: written}, Key: e.key(), Origin: e.destination(ask.Realm),
-		Unasked: ask.unasked, Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
+		Unasked: ask.unasked, Insists: ask.probes || e.target == toNotifier,
+		Subscribe: subscribe, DataID: what.dataID, HasDataID: what.single, Priority: ask.Priority,
 		cache: ev.Cache, entry: e, done: make(chan struct{}), priority: ask.Priority,
 		sent: ev.nextTick(), sentAt: ev.now, base: e.version,
 	}

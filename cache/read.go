@@ -26,6 +26,7 @@ type Ask struct {
 	Waited func(Flight)
 
 	unasked bool
+	probes  bool
 }
 
 // Get returns the user's profiles: from memory if they are trusted, or else

@@ -4,8 +4,6 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
-
-	"github.com/mcxprofile/mcxprofile/mc"
 )
 
 const (
@@ -38,7 +36,7 @@ func (ev event) pullDue(pace *rate.Limiter) (next instant) {
 				continue
 			}
 			pace.AllowN(now, 1)
-			ev.pullInBackground(e, ev.cfg.BackgroundPriority)
+			ev.pullInBackground(e, Ask{Priority: ev.cfg.BackgroundPriority})
 			found = true
 		}
 		if !found {
@@ -95,9 +93,10 @@ func (db *database) hasRoom() bool {
 	return db.background < maxBackground && db.background-sent < max(sent, 2)
 }
 
-func (ev event) pullInBackground(e *entry, priority mc.Priority) {
+func (ev event) pullInBackground(e *entry, ask Ask) {
 	db, class := e.database, e.class
-	p := ev.newPull(e, e.written, true, part{}, Ask{Priority: priority, unasked: true})
+	ask.unasked = true
+	p := ev.newPull(e, e.written, true, part{}, ask)
 	p.background, p.resyncs = db, class == urgent || class == doubtful
 	if db.background++; p.resyncs {
 		db.resyncPulls++

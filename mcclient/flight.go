@@ -29,7 +29,7 @@ func (p puller) Prepare(pull *cache.Pull) cache.Flight {
 	f := &flight{client: p.client, pull: pull, request: r}
 	f.wanted[0] = wire.Identify(pull.Key.Service)
 	p.client.address(r, pull.Key, pull.Origin)
-	r.Owner, r.Expected, r.Unasked = f, pull.Cached, pull.Unasked
+	r.Owner, r.Expected, r.Unasked, r.Insists = f, pull.Cached, pull.Unasked, pull.Insists
 	if !pull.Subscribe && pull.Origin.Host != "" {
 		r.Kind = route.Unsubscribe
 	}

@@ -296,3 +296,20 @@ func TestAgentIsNotAskedTheWayToAHostThatHasItselfSaid3002(t *testing.T) {
 		want(w, "the call's pulls: by its binding, and by realm", len(pulls), 2)
 	})
 }
+
+func TestDatabaseThatWasRefusingIsSeenToRecoverThoughAReplicaServes(t *testing.T) {
+	play(t, func(w world) {
+		users := crowd("user", 2000)
+		db, replica := w.database("db1", users...), w.database("db2", users...)
+		c := w.client(db)
+		w.load(c, users)
+		w.must(c.Reconfigure(w.config(db, replica)))
+		repair := w.inject(db, userdbsim.Fault{Command: userdbsim.Pull, Result: mc.ResultUnableToComply})
+		w.offer(c.Refresh, users[:20], 2)()
+		time.Sleep(time.Minute)
+		want(w, "the state", w.statusOf(c, db).State, mcclient.DatabaseRefusing)
+		repair()
+		time.Sleep(15 * time.Second)
+		want(w, "the state after the repair", w.statusOf(c, db).State, mcclient.DatabaseUp)
+	})
+}

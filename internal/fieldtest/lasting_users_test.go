@@ -231,7 +231,7 @@ func TestBadUsersAreSeldomPulledThoughNoSoundOneIsLeftToClearTheDatabase(t *test
 		"an error":  {Result: mc.ResultUnableToComply},
 		"no answer": {Drop: true},
 	}, func(w world, f userdbsim.Fault) {
-		bad := crowd("bad", 4)
+		bad := crowd("bad", 8)
 		db := w.database("db1", bad...)
 		c := w.client(db)
 		w.load(c, bad)

@@ -32,6 +32,7 @@ type Request struct {
 	Binding resolve.Binding // if zero, the one last learnt is used, while it is remembered
 	Via     string          // if set, the only link to use
 	Avoid   string          // if set, a link not to use
+	Insists bool            // it does not go round a database that is failing
 	Health  Health          // optional
 }
 

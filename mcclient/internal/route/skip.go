@@ -20,7 +20,7 @@ type skipped struct {
 }
 
 func (r *Route) failing(l *Link) bool {
-	return !l.Agent() && r.Health != nil && r.Health.Failing(l.Host.Key())
+	return !r.Insists && !l.Agent() && r.Health != nil && r.Health.Failing(l.Host.Key())
 }
 
 // skipBoundHost goes to the configured destination first, if the bound host is
