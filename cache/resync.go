@@ -50,6 +50,7 @@ func (ev event) pullDue(pace *rate.Limiter) (next instant) {
 		if db.resyncing && db.resyncPulls == 0 && db.queues[urgent].Len()+db.queues[doubtful].Len() == 0 && !ev.index.sweeping.Load() {
 			db.resyncing = false
 			db.health.SetResyncing(false)
+			next = ev.now // users who reset links have waited for this
 		}
 	}
 	return next

@@ -226,23 +226,19 @@ func TestBadUsersDoNotKeepADatabaseRefusingOnceItServesAgain(t *testing.T) {
 	})
 }
 
-func TestBadUsersAreSeldomPulledThoughNoSoundOneIsLeftToClearTheDatabase(t *testing.T) {
-	playEach(t, map[string]userdbsim.Fault{
-		"an error":  {Result: mc.ResultUnableToComply},
-		"no answer": {Drop: true},
-	}, func(w world, f userdbsim.Fault) {
-		bad := crowd("bad", 8)
-		db := w.database("db1", bad...)
+func TestUserWhoWasPendingAtTwoResetsIsPulledWhenTheResyncEnds(t *testing.T) {
+	play(t, func(w world) {
+		others := crowd("other", 10)
+		db := w.database("db1", append(others, alice)...)
 		c := w.client(db)
-		w.load(c, bad)
-		for _, f.User = range bad {
-			w.inject(db, f)
-		}
-		db.Cut("")
-		time.Sleep(5 * time.Minute)
-		db.ClearRecord()
-		time.Sleep(10 * time.Minute)
-		pulls := slices.DeleteFunc(db.Requests(), func(r userdbsim.Request) bool { return r.User != bad[0] })
-		atMost(w, "pulls for one of them in ten minutes", len(pulls), 15)
+		w.load(c, append(others, alice))
+		w.inject(db, userdbsim.Fault{User: alice, Cut: true, Times: 2})
+		w.inject(db, userdbsim.Fault{User: alice, Result: mc.ResultUnableToComply, Times: 1})
+		_, _ = c.Refresh(w.Context(), alice) // which meets the faults
+		db.Down()
+		time.Sleep(time.Minute)
+		w.must(db.Up())
+		time.Sleep(time.Minute)
+		atLeast(w, "users trusted", trusted(c, append(others, alice)...), len(others)+1)
 	})
 }

@@ -3,6 +3,7 @@ package simulation
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -43,20 +44,36 @@ var lastingFaults = []userdbsim.Fault{
 func TestLastingFaultsKeepThePromise(t *testing.T) {
 	runs, failed := (*seedCount+seedsForEachLasting-1)/seedsForEachLasting, 0
 	for seed := *firstSeed; seed < *firstSeed+runs; seed++ {
-		synctest.Test(t, func(t *testing.T) {
-			w := newLastingWorld(t, seed)
-			defer w.client.Close()
-
-			if problem := w.play(); problem != nil {
-				if failed++; failed <= 20 {
-					t.Logf("seed %d (%s): %v", seed, w.name, problem)
-				}
+		if problem := playLasting(t, seed); problem != nil {
+			if failed++; failed <= 20 {
+				t.Log(problem)
 			}
-		})
+		}
 	}
 	if t.Logf("%d of %d seeds failed", failed, runs); failed > 0 {
 		t.Fail()
 	}
+}
+
+// In these worlds only bad users are left in doubt at a database, which then seems to
+// fail. How often they are pulled depends on the client's jitter, so each is played often.
+func TestBadUsersAreSeldomPulledAtADatabaseThatSeemsToFail(t *testing.T) {
+	for _, seed := range slices.Repeat([]uint64{54, 1780}, 20) {
+		if problem := playLasting(t, seed); problem != nil {
+			t.Fatal(problem)
+		}
+	}
+}
+
+func playLasting(t *testing.T, seed uint64) (problem error) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newLastingWorld(t, seed)
+		defer w.client.Close()
+		if err := w.play(); err != nil {
+			problem = fmt.Errorf("seed %d (%s): %w", seed, w.name, err)
+		}
+	})
+	return problem
 }
 
 type lastingWorld struct {
