@@ -5,6 +5,9 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
+// maxFailures is more than enough for the longest pause.
+const maxFailures = 16
+
 // pace decides how soon the user, and the user's database, may be pulled again (rule 7).
 func (ev event) pace(p *Pull, a *answer) {
 	switch e := p.entry; {
@@ -50,6 +53,9 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 		why = health.Unanswered // by the user's own database
 	}
 	switch blamed := e.database.health.PullFailed(why, e.failures > 0, ev.wall(p.sentAt), now); {
+	case !blamed && why == health.Unanswered && e.setback == causesResets: // even alone they fail, and each try may cost the others a link
+		e.failures = maxFailures
+		fallthrough
 	case !blamed:
 		e.backOff(ev.now, resting)
 	case why != health.Refused:
@@ -66,6 +72,6 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 
 // backOff delays the user's next background pull.
 func (e *entry) backOff(now instant, s setback) {
-	e.failures, e.setback = min(e.failures+1, 16), s
+	e.failures, e.setback = min(e.failures+1, maxFailures), s
 	e.notBefore = now + health.UserRetry.Pause(int(e.failures))
 }

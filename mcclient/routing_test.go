@@ -77,6 +77,7 @@ func TestBindingThatStopsWorkingIsResolvedAfreshOnce(t *testing.T) {
 				tc.trouble(n, db1)
 				synctest.Wait()
 				n.pull(alice, tc.trail)
+				time.Sleep(time.Second) // if db1 is found down while db2 answers, she is pulled once more
 				n.cached(alice, db2)
 
 				db2.Delete(alice)
