@@ -58,6 +58,8 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 		fallthrough
 	case !blamed:
 		e.backOff(ev.now, resting)
+	case failure.Resets > 0 && why == health.Unanswered: // let others be the first to find the link back
+		e.setback, e.notBefore = noSetback, ev.now+health.Retry.Limit
 	case why != health.Refused:
 		e.setback, e.notBefore = noSetback, ev.now+health.Retry.First
 	case p.background != nil: // a sound database seems to refuse everyone, if only bad users are left there

@@ -125,6 +125,10 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 	}
 
 	b.err, b.failures = f.Err, b.failures+1
+	if f.Kind == Undeliverable && f.Evidence != Hint && b.first.ID != "" && b.first != f.User {
+		d.table.failed.reset(b.first, true, f.Now) // others fail with them, so their answer may have cost the agent its link
+		b.first = mc.User{}
+	}
 	if len(b.struck) < strikes && (f.Evidence == Probe || f.Evidence == HealthyUser && !slices.Contains(b.struck, f.User)) {
 		if b.struck = append(b.struck, f.User); f.Kind == Refusal {
 			b.since = f.Now
@@ -146,9 +150,6 @@ func (d *Database) Failed(f Fault) (r Reaction) {
 	case len(b.struck) == strikes && sentSince && (verdict == isDown || f.Now.Sub(b.since) >= refusingAfter):
 		b.verdict, b.rounds = verdict, 0
 		r.Blamed, r.Doubt = true, verdict == isDown
-		if verdict == isDown && b.first.ID != "" {
-			d.table.failed.reset(b.first, true, f.Now) // its answer may be what cost the agent its link
-		}
 	case f.Kind == Refusal: // the timer's probe will decide
 	case b.probes == 0 && f.Kind == Timeout: // one after another, they would take too long
 		r.Probes = max(strikes-len(b.struck), 1)

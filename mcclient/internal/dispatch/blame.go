@@ -160,7 +160,7 @@ func (r *Request) failing(now time.Time) bool {
 }
 
 // mayCauseResets reports whether a failing user's 3002 is worth a probe. If the
-// database is then found down each time, the user's answer is what costs the agent its link.
+// probe fails too each time, the user's answer is what costs the agent its link.
 // Each such reset earns the user two more probes.
 func (r *Request) mayCauseResets(now time.Time) bool {
 	f, _ := r.d.Health.Failure(r.User, now)
