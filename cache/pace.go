@@ -5,9 +5,6 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-// maxFailures is more than enough for the longest pause.
-const maxFailures = 16
-
 // pace decides how soon the user, and the user's database, may be pulled again (rule 7).
 func (ev event) pace(p *Pull, a *answer) {
 	switch e := p.entry; {
@@ -52,9 +49,9 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 	case a.from == nil, a.from != e.database && e.version != nil && a.kind == answerUnclear:
 		why = health.Unanswered // by the user's own database
 	}
-	switch blamed := e.database.health.PullFailed(why, e.failures > 0, ev.wall(p.sentAt), now); {
-	case !blamed && why == health.Unanswered && e.setback == causesResets: // even alone they fail, and each try may cost the others a link
-		e.failures = maxFailures
+	switch blamed := e.database.health.PullFailed(why, failure.Count > 1, ev.wall(p.sentAt), now); {
+	case !blamed && why == health.Unanswered && failure.Resets > 0: // each try may cost the others a link
+		e.failures += 2
 		fallthrough
 	case !blamed:
 		e.backOff(ev.now, resting)
@@ -74,6 +71,6 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 
 // backOff delays the user's next background pull.
 func (e *entry) backOff(now instant, s setback) {
-	e.failures, e.setback = min(e.failures+1, maxFailures), s
+	e.failures, e.setback = min(e.failures+1, 16), s
 	e.notBefore = now + health.UserRetry.Pause(int(e.failures))
 }

@@ -58,7 +58,7 @@ func TestLastingFaultsKeepThePromise(t *testing.T) {
 // In these worlds only bad users are left in doubt at a database, which then seems to
 // fail. How often they are pulled depends on the client's jitter, so each is played often.
 func TestBadUsersAreSeldomPulledAtADatabaseThatSeemsToFail(t *testing.T) {
-	for _, seed := range slices.Repeat([]uint64{54, 1780}, 20) {
+	for _, seed := range slices.Repeat([]uint64{54, 1780, 1854, 2708}, 20) {
 		if problem := playLasting(t, seed); problem != nil {
 			t.Fatal(problem)
 		}
