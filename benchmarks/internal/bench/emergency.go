@@ -16,6 +16,10 @@ import (
 // saturating is the number of ordinary callers, each of which calls again at once.
 const saturating = 128
 
+// leastQueue shows that the database was never idle. The client lets about 50 ms of
+// ordinary requests queue there, and keeps the other callers waiting itself.
+const leastQueue = 24
+
 // Emergency times emergency misses against a database that serves one request a
 // millisecond, by priority. It sends no overload reports, so nothing is shed and
 // its queue stays long.
@@ -63,7 +67,7 @@ func emergencies(db *userdbsim.Database, address string, samples, ordinary int) 
 		_, err = client.Get(ctx, user(n))
 		took[n] = time.Since(start)
 	}
-	if db.Stats().Queued < ordinary/2 {
+	if db.Stats().Queued < min(ordinary, leastQueue) {
 		err = errors.Join(err, errors.New("the database was not saturated"))
 	}
 	stop()
