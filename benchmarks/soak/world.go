@@ -21,13 +21,14 @@ const (
 	// that can happen often, and most reads still be trusted ones.
 	databases = 6
 
-	clientHost     = "soak.example.org"
-	dataID         = 1
-	watchdog       = 6 * time.Second
-	requestTimeout = time.Second
-	notifyTimeout  = 10 * time.Second // the databases'
-	maxDelay       = 3 * time.Second  // that a fault adds to a message
-	settle         = maxDelay + 2*time.Second
+	clientHost        = "soak.example.org"
+	dataID            = 1
+	watchdog          = 6 * time.Second
+	requestTimeout    = time.Second
+	notifyTimeout     = 10 * time.Second // the databases'
+	budgetForEachUser = 570              // bytes
+	maxDelay          = 3 * time.Second  // that a fault adds to a message
+	settle            = maxDelay + 2*time.Second
 )
 
 // world is the client, the databases, and what has been seen of them.
@@ -73,8 +74,8 @@ func (w *world) start(ctx context.Context, network *userdbsim.Network) error {
 		Link:           mcclient.LinkConfig{Watchdog: watchdog, MaxBackoff: 2 * time.Second},
 		RequestTimeout: requestTimeout, Settle: settle, Revalidate: w.revalidate,
 		ResyncRate: w.resyncRate(), Tap: &w.pulls,
-		// Not quite all the users fit, so some are always being evicted.
-		MaxBytes: int64(w.options.users) * int64(w.profileBytes+256),
+		// Even packed, not quite all the users fit, so some are always being evicted.
+		MaxBytes: int64(w.options.users) * budgetForEachUser,
 	}
 	if network != nil {
 		cfg.Dial = network.Dial
