@@ -47,6 +47,10 @@ var mutants = []struct{ name, file, old, new string }{
 	{"doubt in one user falls on all", "doubt.go", "e.doubted = ev.nextTick()", "e.doubted = ev.nextTick(); ev.doubtDatabase(e.database, e.doubted, why)"},
 }
 
+// rareMutants show too seldom for the usual seeds. Each gets a hundred times as many,
+// of which only those in the matching worlds are run.
+var rareMutants = map[string]string{"8 an answer without a number does not settle": "NoSequence"}
+
 // TestCheckerCatchesABrokenCache runs the simulation once for each mutant, which
 // an overlay puts in place of the real file. Without -mutants it checks only that
 // each still applies.
@@ -71,9 +75,13 @@ func TestCheckerCatchesABrokenCache(t *testing.T) {
 			}
 			mutant := write(filepath.Base(m.file), []byte(strings.Replace(source, m.old, m.new, 1)))
 			overlay := write("overlay.json", must(json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})))
+			tests, world, seeds := "Promise", *worlds, *seedCount
+			if rare, ok := rareMutants[m.name]; ok {
+				tests, world, seeds = "ItsPromise", rare, 100*seeds
+			}
 			// The run should fail, so its output is the verdict.
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet", "off", "-run", "Promise", ".",
-				"-stories", "0", "-world", *worlds, "-seed", fmt.Sprint(*firstSeed), "-seeds", fmt.Sprint(*seedCount)).CombinedOutput()
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet", "off", "-run", tests, ".",
+				"-stories", "0", "-world", world, "-seed", fmt.Sprint(*firstSeed), "-seeds", fmt.Sprint(seeds)).CombinedOutput()
 			if !verdict.Match(out) {
 				t.Fatalf("no seed caught it:\n%s", out)
 			}
