@@ -21,14 +21,13 @@ const (
 	// that can happen often, and most reads still be trusted ones.
 	databases = 6
 
-	clientHost        = "soak.example.org"
-	dataID            = 1
-	watchdog          = 6 * time.Second
-	requestTimeout    = time.Second
-	notifyTimeout     = 10 * time.Second // the databases'
-	budgetForEachUser = 570              // bytes
-	maxDelay          = 3 * time.Second  // that a fault adds to a message
-	settle            = maxDelay + 2*time.Second
+	clientHost     = "soak.example.org"
+	dataID         = 1
+	watchdog       = 6 * time.Second
+	requestTimeout = time.Second
+	notifyTimeout  = 10 * time.Second // the databases'
+	maxDelay       = 3 * time.Second  // that a fault adds to a message
+	settle         = maxDelay + 2*time.Second
 )
 
 // world is the client, the databases, and what has been seen of them.
@@ -66,6 +65,14 @@ func realmOf(u mc.User) string { return u.ID[strings.IndexByte(u.ID, '@')+1:] }
 
 func (w *world) siteOf(u mc.User) *site { return w.sites[realmOf(u)[len("site")]-'0'] }
 
+// budget is such that not quite all the users fit, so some are always being evicted.
+// Below 1 MiB a cache has no room for a dictionary, and packs less well.
+func (w *world) budget() int64 {
+	const packedUser = 570
+	users := int64(w.options.users)
+	return max(users*packedUser, min(users*int64(w.profileBytes+256), 1<<20))
+}
+
 // start fills the databases and connects to them. A nil network means sockets.
 func (w *world) start(ctx context.Context, network *userdbsim.Network) error {
 	cfg := mcclient.Config{
@@ -74,8 +81,7 @@ func (w *world) start(ctx context.Context, network *userdbsim.Network) error {
 		Link:           mcclient.LinkConfig{Watchdog: watchdog, MaxBackoff: 2 * time.Second},
 		RequestTimeout: requestTimeout, Settle: settle, Revalidate: w.revalidate,
 		ResyncRate: w.resyncRate(), Tap: &w.pulls,
-		// Even packed, not quite all the users fit, so some are always being evicted.
-		MaxBytes: int64(w.options.users) * budgetForEachUser,
+		MaxBytes: w.budget(),
 	}
 	if network != nil {
 		cfg.Dial = network.Dial
