@@ -4,7 +4,6 @@ package cmdline
 
 import (
 	"os"
-	"os/signal"
 	"syscall"
 	"testing"
 	"time"
@@ -12,8 +11,8 @@ import (
 
 // If the repeated signal counts as a second one, it ends this test's process.
 func TestASignalThatIsRepeatedAtOnceCountsAsOne(t *testing.T) {
-	ctx, stop := interruptible(t.Context(), time.Hour)
-	defer stop()
+	// It is never stopped, since a signal may still be on its way when the test ends.
+	ctx, _ := interruptible(t.Context(), time.Hour)
 	terminate := func() {
 		if err := syscall.Kill(os.Getpid(), syscall.SIGTERM); err != nil {
 			t.Fatal(err)
@@ -25,5 +24,4 @@ func TestASignalThatIsRepeatedAtOnceCountsAsOne(t *testing.T) {
 		time.Sleep(time.Millisecond) // signals come from outside a synctest bubble
 		terminate()
 	}
-	signal.Ignore(syscall.SIGTERM) // one may still be on its way
 }
