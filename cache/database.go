@@ -35,7 +35,7 @@ type database struct {
 	backgroundSent atomic.Int32 // those of them that are on the wire
 	resyncPulls    int          // those of them that are for users in doubt
 	sinceFailing   int          // pulls since the last for a failing user
-	probes         uint         // that found no user waiting, since a background pull last succeeded
+	probes         uint         // rounds of Probe with no user waiting for a pull, since a background pull last succeeded
 	resyncing      bool         // all its users were doubted, and some have yet to be pulled
 
 	aside list.List[entry] // users whom it removed lately, oldest first

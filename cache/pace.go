@@ -11,7 +11,7 @@ func (ev event) pace(p *Pull, a *answer) {
 	case a.newLead:
 		e.failures, e.notBefore = max(e.failures, 1), ev.now
 	case a.kind == answerLagging: // the notifier is probably down, and its replica has all the load
-		e.failures++
+		e.failures++ // so the pause grows two steps at once
 		e.backOff(ev.now, resting)
 	case a.kind == answerRemoved && !p.HasDataID:
 		e.backOff(ev.now, resting)
@@ -51,11 +51,11 @@ func (ev event) paceFailure(p *Pull, a *answer) {
 	}
 	switch blamed := e.database.health.PullFailed(why, failure.Count > 1, ev.wall(p.sentAt), now); {
 	case !blamed && why == health.Unanswered && failure.Resets > 0: // each try may cost the others a link
-		e.failures += 2
-		fallthrough
+		e.failures += 2 // so the pause grows three steps at once
+		e.backOff(ev.now, resting)
 	case !blamed:
 		e.backOff(ev.now, resting)
-	case failure.Resets > 0 && why == health.Unanswered: // let others be the first to find the link back
+	case failure.Resets > 0 && why == health.Unanswered: // other users go first when the link returns
 		e.setback, e.notBefore = noSetback, ev.now+health.Retry.Limit
 	case why != health.Refused:
 		e.setback, e.notBefore = noSetback, ev.now+health.Retry.First

@@ -7,7 +7,8 @@ import (
 )
 
 // Probe pulls one user of a database at once, to find out whether it answers. It
-// reports false if the caller must find out some other way.
+// reports false if it has no suitable user, and the caller must send a probe of its own.
+// It may also report true and send nothing, while failing users are being pulled anyway.
 func (c *Cache) Probe(host string) bool {
 	ev := c.begin()
 	defer ev.commit()
@@ -15,8 +16,9 @@ func (c *Cache) Probe(host string) bool {
 	if db == nil {
 		return false
 	}
-	// The retries of its users will show when a failing database serves, unless the faults
-	// are their own. A probe that fails costs a trusted user, so one is tried ever more seldom.
+	// The retries of users in doubt show when a failing database serves again, unless those
+	// users have faults of their own. So a trusted user is pulled too. A failure puts that
+	// user in doubt, so this is done only in rounds 1, 2, 4, 8 and so on.
 	retrying := db.health.Failing() && db.health.InDoubt() > 0
 	e := db.lastWaitingUser()
 	if e == nil {

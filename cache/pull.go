@@ -45,7 +45,7 @@ type Pull struct {
 	Priority  mc.Priority // unmarked stands for that of ordinary calls
 	Origin    Origin      // Host is not set for a user who is not yet bound
 	Unasked   bool        // the cache wants it, and no caller
-	Insists   bool        // only Origin.Host can settle it, so that host is asked even if it seems to fail
+	Insists   bool        // ask Origin.Host first even if it is down or refusing: only its answer will do
 	Cached    string      // the user's first document, if we have it unpacked: most answers repeat it
 
 	cache  *Cache
@@ -155,8 +155,8 @@ func (ev event) pullOutOfTurn(e *entry, written string, what part, ask Ask, mayS
 	return ps.outOfTurn
 }
 
-// stopSharingOutOfTurn takes in news of the user that is as late as the given tick. An
-// earlier pull's answer may be older, and nothing is kept that could be replayed on it.
+// stopSharingOutOfTurn keeps reads from joining an out-of-turn pull that was sent before
+// some news of the user. Its answer may be older than that news, which is not kept.
 func (e *entry) stopSharingOutOfTurn(news tick) {
 	if e != nil && e.pulls != nil && e.pulls.outOfTurn != nil && e.pulls.outOfTurn.sent < news {
 		e.pulls.outOfTurn = nil

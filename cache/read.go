@@ -26,7 +26,7 @@ type Ask struct {
 	Waited func(Flight)
 
 	unasked bool
-	probes  bool
+	probes  bool // the pull is a probe
 }
 
 // Get returns the user's profiles: from memory if they are trusted, or else
