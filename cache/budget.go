@@ -82,9 +82,14 @@ func (b *budget) touch(hash uint64, weight int) {
 }
 
 // sample tells ristretto of one read in hitSample. The caller holds a lock, as for touch.
-func (b *budget) sample(hash uint64) {
-	if rand.Uint32()%hitSample == 0 {
-		b.adviser.Get(hash)
+func (b *budget) sample(hash uint64) { b.sampleNth(hash, rand.Uint64()) }
+
+// sampleNth is sample for the nth read of a series. It spares a hit the random number,
+// which would be much of its time. Multiples of the golden ratio fall evenly at any
+// stride, so users who are read in a fixed order are sampled alike.
+func (b *budget) sampleNth(hash, n uint64) {
+	if n*goldenRatio < math.MaxUint64/hitSample {
+		b.touch(hash, 1)
 	}
 }
 

@@ -8,7 +8,10 @@ import (
 	"github.com/mcxprofile/mcxprofile/mc"
 )
 
-const shardCount = 256
+const (
+	shardCount  = 256
+	goldenRatio = 0x9e3779b97f4a7c15 // its fraction, times 2⁶⁴
+)
 
 // index finds entries. Changing it, or an entry's visible state, takes both Cache.mu and
 // the shard's lock, so either is enough for reading.
@@ -20,11 +23,13 @@ type index struct {
 	shards   *[shardCount]shard // allocated alone, so that each is aligned
 }
 
-// shard fills one cache line.
+// shard fills two cache lines: one that hits write to, and one that they only read.
 type shard struct {
 	sync.RWMutex
-	table
 	hits atomic.Uint64
+	_    [32]byte
+	table
+	_ [8]byte
 }
 
 func (x *index) init() { x.seed, x.shards = maphash.MakeSeed(), new([shardCount]shard) }
@@ -33,7 +38,7 @@ func (x *index) idHash(id string) uint64 { return maphash.String(x.seed, id) }
 
 // userHash differs, in its low half too, for each service of one ID. So a slot's
 // tag and ID name one user.
-func userHash(s mc.Service, idHash uint64) uint64 { return idHash + uint64(s)*0x9e3779b97f4a7c15 }
+func userHash(s mc.Service, idHash uint64) uint64 { return idHash + uint64(s)*goldenRatio }
 
 func (x *index) shard(hash uint64) *shard { return &x.shards[hash>>32%shardCount] }
 
@@ -75,14 +80,6 @@ func (x *index) remove(e *entry) {
 	if i := sh.position(e); i >= 0 {
 		sh.remove(i)
 	}
-}
-
-// position returns -1 for an entry that has left the index.
-func (sh *shard) position(e *entry) int {
-	if i := search(&sh.table, e.hash, e.id); i >= 0 && sh.slots[i].entry == e {
-		return i
-	}
-	return -1
 }
 
 func (x *index) clear() {
@@ -128,8 +125,7 @@ func trusted[ID string | []byte](c *Cache, hash uint64, id ID) (v *version) {
 		v = sh.slots[i].trusted
 	}
 	if v != nil {
-		sh.hits.Add(1)
-		c.budget.sample(hash)
+		c.budget.sampleNth(hash, sh.hits.Add(1))
 	}
 	sh.RUnlock()
 	return v

@@ -115,7 +115,7 @@ func measure(e bench.Experiment, size bench.Size, rounds int) ([][]series, error
 	for i := range results {
 		results[i] = make([]series, len(sides))
 	}
-	for round := range rounds {
+	for round := range rounds * max(e.Repeats, 1) {
 		for turn := range sides {
 			s := (round + turn) % len(sides) // no side always goes first
 			sample, err := sides[s].Run()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/xml"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/mcxprofile/mcxprofile/mc"
@@ -137,6 +138,7 @@ var Verdict = Experiment{
 		{Title: "A hit and a verdict for a busy user, in hits", Unit: "ns/call", Must: 2.5, Aim: 1.5},
 		{Title: "A verdict's allocations", Unit: "allocs/call", Must: 0.5, Aim: 0.5, Absolute: true},
 	},
+	Repeats: shortRuns,
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		f, err := startFleet(size, c)
 		if err != nil {
@@ -148,6 +150,7 @@ var Verdict = Experiment{
 		}
 		c.add(func() { client.Close() })
 		_, err = each(f.calls, func(call groupCall) error { return decide(client, call) })
+		runtime.GC()
 		verdict := func(call groupCall) bool { return decide(client, call) == nil }
 		hit := func(call groupCall) bool {
 			view, err := client.Get(context.Background(), call.user)

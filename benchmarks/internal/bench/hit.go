@@ -23,6 +23,7 @@ var Hit = Experiment{
 		// Go's own benchmarks round down too. What is left is ristretto's batching.
 		{Title: "A hit's allocations", Unit: "allocs/hit", Must: 0.5, Aim: 0.5, Absolute: true},
 	},
+	Repeats: shortRuns,
 	prepare: prepareHit,
 }
 
@@ -55,6 +56,7 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 		respelt[i] = mc.User{Service: u.Service, ID: strings.Replace(u.ID, realm, "Example.ORG", 1)}
 	}
 	bare.Wait()
+	runtime.GC() // so that none is under way during the runs, which allocate nothing
 
 	ctx := context.Background()
 	ours := func(u mc.User) bool {
@@ -72,15 +74,18 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 	}, nil
 }
 
+// shortRuns of hits make a round. The time that memory takes can double from one second
+// to the next on a shared machine, so the sides must take turns faster than that.
+const shortRuns = 15
+
 // hits returns the time that one core spends on a hit, and its allocations. The time
 // is from the median of many short laps, so other programs' turns on the core do not count.
 func hits[T any](users []T, hit func(T) bool) ([]float64, error) {
-	const lap, perCore = 1000, 1000
+	const lap, perCore = 1000, 200
 	cores := runtime.GOMAXPROCS(0)
 	laps := make([]time.Duration, cores*perCore)
 	var before, after runtime.MemStats
 	var readers errgroup.Group
-	runtime.GC()
 	runtime.ReadMemStats(&before)
 	for core := range cores {
 		readers.Go(func() error {
