@@ -20,11 +20,19 @@ type writer struct {
 	payload datatype.Unknown // a field, so that passing it as an interface is free
 }
 
-// opened is an AVP whose payload is being appended.
+// opened is an AVP whose payload is being appended. With more than four fields it
+// would not stay in registers.
 type opened struct {
-	code, vendor   uint32
-	flags          uint8
-	start, payload int // offsets in buf
+	code, vendor uint32
+	flags        uint8
+	start        int // offset in buf
+}
+
+func (o opened) payloadAt() int {
+	if o.vendor != 0 {
+		return o.start + 12
+	}
+	return o.start + 8
 }
 
 func (w *writer) open(k kind) opened {
@@ -33,24 +41,23 @@ func (w *writer) open(k kind) opened {
 
 func (w *writer) openHeader(code, vendor uint32, mandatory bool) opened {
 	o := opened{code: code, vendor: vendor, start: len(w.buf)}
-	w.buf = append(w.buf, make([]byte, 8)...)
+	w.buf = binary.BigEndian.AppendUint64(w.buf, 0)
 	if vendor != 0 {
 		o.flags |= bitV
-		w.buf = append(w.buf, make([]byte, 4)...)
+		w.buf = binary.BigEndian.AppendUint32(w.buf, 0)
 	}
 	if mandatory {
 		o.flags |= bitM
 	}
-	o.payload = len(w.buf)
 	return o
 }
 
 func (w *writer) close(o opened) {
-	n := len(w.buf) - o.payload
-	for range padded(n) - n {
+	from, to := o.payloadAt(), len(w.buf)
+	for range padded(to-from) - (to - from) {
 		w.buf = append(w.buf, 0)
 	}
-	w.payload = w.buf[o.payload : o.payload+n]
+	w.payload = w.buf[from:to]
 	a := diam.AVP{Code: o.code, Flags: o.flags, VendorID: o.vendor, Data: &w.payload}
 	if err := a.SerializeTo(w.buf[o.start:]); err != nil {
 		w.err = err
