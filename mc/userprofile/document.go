@@ -43,7 +43,7 @@ const (
 	partParticipantType
 	partAliases                         // texts
 	partLists                           // a list for each of listCount
-	partTargets = partLists + listCount // a record, or nothing, for each of targetCount
+	partTargets = partLists + listCount // a record and its label, or nothing, for each of targetCount
 	partCount   = partTargets + part(targetCount)
 )
 
@@ -209,7 +209,7 @@ func (d *Document) Priority() (priority int, ok bool) { return asInt(d.priority.
 // are several. Its URI may be empty when its Info leaves the choice to the user.
 func (d *Document) Target(t Target) (recipient Entry, ok bool) {
 	if r := d.target(t); r != "" {
-		recipient, _ = r.entry("")
+		recipient, _ = r.entry("", string(r.next()))
 	}
 	if recipient.URI == "" && !recipient.Info.leavesChoice() {
 		return Entry{}, false

@@ -3,6 +3,7 @@ package userprofile
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 )
 
 // Entry is a user, a group or a functional alias that a profile names.
@@ -37,9 +38,10 @@ type keyed struct {
 	usable bool   // it has a normal form. An entry that has none matches nothing
 }
 
-// A record is a keyed entry in its stored form:
+// A keyed entry is stored as a record, which is what a search reads, and a label:
 //
-//	flags, head, tail, middle, [URI,] display name
+//	record: flags, head, tail, middle
+//	label:  [URI,] display name
 //
 // The first three are bytes, and the others are texts. The key is the first head
 // bytes of a model, then middle, then the model's last tail bytes. The URIs of a
@@ -62,8 +64,11 @@ func appendRecord(dst []byte, e *keyed, model string) []byte {
 		flags |= flagRespelled
 	}
 	head, tail := sharedEnds(e.key, model)
-	dst = appendText(append(dst, flags, byte(head), byte(tail)), e.key[head:len(e.key)-tail])
-	if flags&flagRespelled != 0 {
+	return appendText(append(dst, flags, byte(head), byte(tail)), e.key[head:len(e.key)-tail])
+}
+
+func appendLabel(dst []byte, e *keyed) []byte {
+	if e.URI != e.key {
 		dst = appendText(dst, e.URI)
 	}
 	return appendText(dst, e.DisplayName)
@@ -91,23 +96,31 @@ func (r record) middle() string {
 	return middle
 }
 
-func (r record) hasKey(key, model string) bool {
-	head, tail, middle := int(r[1]), int(r[2]), r.middle()
-	return len(key) == head+len(middle)+tail && key[head:len(key)-tail] == middle &&
-		key[:head] == model[:head] && key[len(key)-tail:] == model[len(model)-tail:]
+// next returns what follows the record.
+func (r record) next() record {
+	_, rest := cutText(string(r[3:]))
+	return record(rest)
 }
 
-// entry returns the record's entry, and the records that follow it.
-func (r record) entry(model string) (Entry, record) {
-	e := Entry{Info: r.info()}
-	middle, rest := cutText(string(r[3:]))
-	if r[0]&flagRespelled != 0 {
-		e.URI, rest = cutText(rest)
-	} else {
-		e.URI = model[:r[1]] + middle + model[len(model)-int(r[2]):]
+func (r record) hasKey(key, model string) bool {
+	head, tail, middle := int(r[1]), int(r[2]), r.middle()
+	if len(key) != head+len(middle)+tail {
+		return false
 	}
-	e.DisplayName, rest = cutText(rest)
-	return e, record(rest)
+	key, end := key[:len(key)-tail], key[len(key)-tail:]
+	return strings.HasSuffix(key, middle) && strings.HasPrefix(model, key[:head]) && strings.HasSuffix(model, end)
+}
+
+// entry returns the entry of a record and the first of the labels, and the other labels.
+func (r record) entry(model, labels string) (Entry, string) {
+	e := Entry{Info: r.info()}
+	if r[0]&flagRespelled != 0 {
+		e.URI, labels = cutText(labels)
+	} else {
+		e.URI = model[:r[1]] + r.middle() + model[len(model)-int(r[2]):]
+	}
+	e.DisplayName, labels = cutText(labels)
+	return e, labels
 }
 
 // appendText appends a text, which is stored as a varint length and the bytes.

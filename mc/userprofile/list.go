@@ -24,31 +24,32 @@ const (
 // A list is entries in document order, with a hash index. It holds no pointers,
 // and unlike a map's its size is known exactly, which a cache needs:
 //
-//	number of slots, slots, records
+//	offset of the records, offset of the labels, slots, records, labels
 //
-// The number and each slot have four bytes. A slot is 0 if it is free. Otherwise
+// Each offset and each slot has four bytes. A slot is 0 if it is free. Otherwise
 // its top byte is from the key's hash, and the rest is the record's offset in
-// the list. The first record's key is the model for the others.
+// the list. The first record's key is the model for the others. The labels are
+// in the order of their records, and stand apart because no search reads them.
 //
 // The empty string is a list that the document does not have. That differs from
 // a list without records, which admits nobody.
 type list string
 
 const (
+	recordsAt, labelsAt, firstSlot = 0, 4, 8
+
 	slotBytes  = 4
 	offsetMask = 1<<24 - 1 // the largest document, in its widest form, needs 23 bits
 )
 
 var hashSeed = maphash.MakeSeed()
 
-// appendList appends a list that has the first entry for each key.
+// appendList appends a list that has the first entry for each key. It overwrites entries.
 func appendList(dst []byte, entries []keyed) []byte {
-	start, slots := len(dst), len(entries)+len(entries)/2+1
-	dst = binary.LittleEndian.AppendUint32(dst, uint32(slots))
-	for range slots {
-		dst = binary.LittleEndian.AppendUint32(dst, 0)
-	}
-	model := ""
+	start, records := len(dst), firstSlot+(len(entries)+len(entries)/2+1)*slotBytes
+	dst = append(dst, make([]byte, records)...)
+	binary.LittleEndian.PutUint32(dst[start+recordsAt:], uint32(records))
+	model, kept := "", entries[:0]
 	for i := range entries {
 		e := &entries[i]
 		found, slot, tag := list(asString(dst[start:])).search(e.key)
@@ -56,8 +57,12 @@ func appendList(dst []byte, entries []keyed) []byte {
 			continue
 		}
 		binary.LittleEndian.PutUint32(dst[start+slot:], tag|uint32(len(dst)-start))
-		dst = appendRecord(dst, e, model)
-		model = entries[0].key
+		dst, kept = appendRecord(dst, e, model), append(kept, *e)
+		model = kept[0].key
+	}
+	binary.LittleEndian.PutUint32(dst[start+labelsAt:], uint32(len(dst)-start))
+	for i := range kept {
+		dst = appendLabel(dst, &kept[i])
 	}
 	return dst
 }
@@ -73,10 +78,9 @@ func (l list) word(offset int) uint32 {
 // search returns the record that has key. If there is none, it returns the
 // offset of the free slot where the key belongs, and the top byte for that slot.
 func (l list) search(key string) (found record, slot int, tag uint32) {
-	hash, slots := maphash.String(hashSeed, key), uint64(l.word(0))
+	hash, records := maphash.String(hashSeed, key), int(l.word(recordsAt))
 	tag = uint32(hash) &^ offsetMask
-	records := int(1+slots) * slotBytes
-	for slot = int(1+hash>>32*slots>>32) * slotBytes; ; {
+	for slot = firstSlot + int(hash>>32*uint64(records-firstSlot)>>32)&^(slotBytes-1); ; {
 		content := l.word(slot)
 		if content == 0 {
 			return "", slot, tag
@@ -87,7 +91,7 @@ func (l list) search(key string) (found record, slot int, tag uint32) {
 			}
 		}
 		if slot += slotBytes; slot == records {
-			slot = slotBytes
+			slot = firstSlot
 		}
 	}
 }
@@ -112,19 +116,14 @@ func (l list) has(uri string) bool {
 	return err == nil && string(key) != uri && l.hasKey(asString(key))
 }
 
-// preload asks memory for all of a short list at once. A search reads four places,
-// each found from the one before, and among thousands of documents none of them is
-// in the processor's cache. This way it waits once.
+// preload asks memory at once for all that a search of about twenty entries may read. A
+// search reads four places, each found from the one before, and among thousands of
+// documents none of them is in the processor's cache. This way it waits once.
 func (l list) preload() {
-	const cacheLine, short = 64, 1024
-	if len(l) > short {
-		return
+	const line = 64
+	if len(l) > 4*line {
+		runtime.KeepAlive(l[line] + l[2*line] + l[3*line] + l[4*line]) // or the compiler would drop the reads
 	}
-	sum := l[len(l)-1]
-	for i := 0; i < len(l); i += cacheLine {
-		sum += l[i]
-	}
-	runtime.KeepAlive(sum) // or the compiler would drop the reads
 }
 
 // admits reports whether uri is a URI that the list allows.
@@ -146,10 +145,10 @@ func (l list) all() iter.Seq[Entry] {
 		if l == "" {
 			return
 		}
-		first := record(l[(1+l.word(0))*slotBytes:])
-		for rest := first; rest != ""; {
+		first, labels := record(l[l.word(recordsAt):l.word(labelsAt)]), string(l[l.word(labelsAt):])
+		for r := first; r != ""; r = r.next() {
 			var e Entry
-			if e, rest = rest.entry(first.middle()); !yield(e) {
+			if e, labels = r.entry(first.middle(), labels); !yield(e) {
 				return
 			}
 		}

@@ -137,7 +137,7 @@ func (r *reader) readTargets(d *Document) {
 	}
 	for t := range targetCount {
 		if target, ok := r.target(t); ok {
-			r.data = appendRecord(r.data, &target, "")
+			r.data = appendLabel(appendRecord(r.data, &target, ""), &target)
 		}
 		r.endPart(d, partTargets+part(t))
 	}
