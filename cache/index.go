@@ -23,13 +23,11 @@ type index struct {
 	shards   *[shardCount]shard // allocated alone, so that each is aligned
 }
 
-// shard fills two cache lines: one that hits write to, and one that they only read.
+// shard fills one cache line.
 type shard struct {
 	sync.RWMutex
-	hits atomic.Uint64
-	_    [32]byte
 	table
-	_ [8]byte
+	hits atomic.Uint64
 }
 
 func (x *index) init() { x.seed, x.shards = maphash.MakeSeed(), new([shardCount]shard) }
@@ -80,6 +78,14 @@ func (x *index) remove(e *entry) {
 	if i := sh.position(e); i >= 0 {
 		sh.remove(i)
 	}
+}
+
+// position returns -1 for an entry that has left the index.
+func (sh *shard) position(e *entry) int {
+	if i := search(&sh.table, e.hash, e.id); i >= 0 && sh.slots[i].entry == e {
+		return i
+	}
+	return -1
 }
 
 func (x *index) clear() {

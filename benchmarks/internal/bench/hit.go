@@ -81,30 +81,37 @@ const shortRuns = 15
 // hits returns the time that one core spends on a hit, and its allocations. The time
 // is from the median of many short laps, so other programs' turns on the core do not count.
 func hits[T any](users []T, hit func(T) bool) ([]float64, error) {
-	const lap, perCore = 1000, 200
+	const lap, runTime, mostLaps = 1000, 100 * time.Millisecond, 10_000
 	cores := runtime.GOMAXPROCS(0)
-	laps := make([]time.Duration, cores*perCore)
+	byCore := make([][]time.Duration, cores)
+	for core := range byCore {
+		byCore[core] = make([]time.Duration, 0, mostLaps)
+	}
 	var before, after runtime.MemStats
 	var readers errgroup.Group
 	runtime.ReadMemStats(&before)
+	began := time.Now()
 	for core := range cores {
 		readers.Go(func() error {
 			var random rand.PCG
 			random.Seed(1, uint64(core))
-			for i := range perCore {
+			for len(byCore[core]) == 0 || time.Since(began) < runTime {
 				start := time.Now()
 				for range lap {
 					if !hit(users[random.Uint64()>>32*uint64(len(users))>>32]) {
 						return errors.New("a cached user was missed or refused")
 					}
 				}
-				laps[core*perCore+i] = time.Since(start)
+				byCore[core] = append(byCore[core], time.Since(start))
 			}
 			return nil
 		})
 	}
-	err := readers.Wait()
+	if err := readers.Wait(); err != nil {
+		return nil, err
+	}
 	runtime.ReadMemStats(&after)
+	laps := slices.Concat(byCore...)
 	slices.Sort(laps)
-	return []float64{float64(laps[len(laps)/2]) / lap, float64(after.Mallocs-before.Mallocs) / float64(len(laps)*lap)}, err
+	return []float64{float64(laps[len(laps)/2]) / lap, float64(after.Mallocs-before.Mallocs) / float64(len(laps)*lap)}, nil
 }
