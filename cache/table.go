@@ -78,6 +78,9 @@ func (t *table) add(e *entry) {
 		old := t.slots
 		t.slots = slices.Grow([]slot(nil), len(old)+len(old)/4+4)
 		t.slots = t.slots[:cap(t.slots)]
+		// A new page that is read before it is written faults twice, and the second
+		// fault interrupts the other cores.
+		clear(t.slots)
 		for i := range old {
 			if old[i].entry != nil {
 				*t.free(old[i].tag) = old[i]
