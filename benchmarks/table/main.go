@@ -32,7 +32,7 @@ func main() {
 }
 
 func run() error {
-	rounds := flag.Int("rounds", 5, "runs of each side, interleaved")
+	rounds := flag.Int("rounds", 5, "rounds, in each of which every side runs once or more, in turn")
 	users := flag.Int("users", int(bench.Full), "users in each experiment")
 	only := flag.String("only", "", "experiments to run, separated by commas (default all)")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this `file`")
@@ -56,7 +56,7 @@ func run() error {
 		defer pprof.StopCPUProfile()
 	}
 
-	fmt.Printf("%s; medians of %d interleaved runs.\n\n", machine(), *rounds)
+	fmt.Printf("%s; medians of %d interleaved rounds.\n\n", machine(), *rounds)
 	fmt.Println("| Figure | Result | Must | Aim | Meets | Medians (least to most) |\n|---|---|---|---|---|---|")
 	var missed []error
 	for _, e := range experiments {

@@ -16,6 +16,7 @@ import (
 var Miss = Experiment{
 	Name:    "miss",
 	Figures: []Figure{{Title: "Misses a second, on a new heap", Unit: "misses/s", Must: 2.5, Aim: 5, Higher: true}},
+	Repeats: 2,
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		address, err := startResponder(c)
 		users := makeUsers(int(size))
@@ -63,6 +64,7 @@ func misses(address string, users []mc.User, cfg mcclient.Config, prepare func(u
 var Notify = Experiment{
 	Name:    "notify",
 	Figures: []Figure{{Title: "Notifications a second", Unit: "notifications/s", Must: 2.5, Aim: 5, Higher: true}},
+	Repeats: 2,
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		address, err := startResponder(c)
 		users := makeUsers(int(size))
