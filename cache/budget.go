@@ -84,13 +84,18 @@ func (b *budget) touch(hash uint64, weight int) {
 // sample tells ristretto of one read in hitSample. The caller holds a lock, as for touch.
 func (b *budget) sample(hash uint64) { b.sampleNth(hash, rand.Uint64()) }
 
-// sampleNth is sample for the nth read of a series. It spares a hit the random number,
-// which would be much of its time. Multiples of the golden ratio fall evenly at any
-// stride, so users who are read in a fixed order are sampled alike.
+// sampleNth is sample for the nth read of a series. It spares a hit the cost of a random number.
 func (b *budget) sampleNth(hash, n uint64) {
-	if n*goldenRatio < math.MaxUint64/hitSample {
+	if inSample(n) {
 		b.touch(hash, 1)
 	}
+}
+
+// inSample is true for one n in hitSample. It scrambles n, or users who are read in a
+// fixed order could be passed over every time.
+func inSample(n uint64) bool {
+	n *= goldenRatio
+	return (n^n>>32)*goldenRatio < math.MaxUint64/hitSample
 }
 
 // missed tells ristretto of a miss. A first miss counts as one hit does, so that

@@ -10,7 +10,7 @@ import (
 
 const (
 	shardCount  = 256
-	goldenRatio = 0x9e3779b97f4a7c15 // its fraction, times 2⁶⁴
+	goldenRatio = 0x9e3779b97f4a7c15 // the fractional part, times 2⁶⁴. Multiplying by it spreads numbers out
 )
 
 // index finds entries. Changing it, or an entry's visible state, takes both Cache.mu and

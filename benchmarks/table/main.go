@@ -56,7 +56,7 @@ func run() error {
 		defer pprof.StopCPUProfile()
 	}
 
-	fmt.Printf("%s; medians of %d interleaved rounds.\n\n", machine(), *rounds)
+	fmt.Printf("%s; %d interleaved rounds.\n\n", machine(), *rounds)
 	fmt.Println("| Figure | Result | Must | Aim | Meets | Medians (least to most) |\n|---|---|---|---|---|---|")
 	var missed []error
 	for _, e := range experiments {

@@ -43,7 +43,7 @@ type keyed struct {
 //	record: flags, head, tail, middle
 //	label:  [URI,] display name
 //
-// The first three are bytes, and the others are texts. The key is the first head
+// Flags, head and tail are bytes, and the others are texts. The key is the first head
 // bytes of a model, then middle, then the model's last tail bytes. The URIs of a
 // list share most of their text, so this stores about a third of it.
 type record string
@@ -111,7 +111,7 @@ func (r record) hasKey(key, model string) bool {
 	return strings.HasSuffix(key, middle) && strings.HasPrefix(model, key[:head]) && strings.HasSuffix(model, end)
 }
 
-// entry returns the entry of a record and the first of the labels, and the other labels.
+// entry joins the record with the first of labels, and returns the labels that remain.
 func (r record) entry(model, labels string) (Entry, string) {
 	e := Entry{Info: r.info()}
 	if r[0]&flagRespelled != 0 {

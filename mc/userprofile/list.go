@@ -121,9 +121,9 @@ func (l list) has(uri string) bool {
 // documents none of them is in the processor's cache. This way it waits once.
 func (l list) preload() {
 	const line = 64
-	if len(l) > 4*line {
-		runtime.KeepAlive(l[line] + l[2*line] + l[3*line] + l[4*line]) // or the compiler would drop the reads
-	}
+	last := len(l) - 1
+	sum := l[min(line, last)] + l[min(2*line, last)] + l[min(3*line, last)] + l[min(4*line, last)]
+	runtime.KeepAlive(sum) // or the compiler would drop the reads
 }
 
 // admits reports whether uri is a URI that the list allows.

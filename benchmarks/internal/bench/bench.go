@@ -43,7 +43,7 @@ const (
 type Experiment struct {
 	Name    string
 	Figures []Figure
-	Repeats int // runs of each side in a round, if more than one
+	Repeats int // runs of each side in a round of the table, if more than one
 	prepare func(Size, *cleanup) ([]Side, error)
 }
 

@@ -150,7 +150,7 @@ var Verdict = Experiment{
 		}
 		c.add(func() { client.Close() })
 		_, err = each(f.calls, func(call groupCall) error { return decide(client, call) })
-		runtime.GC()
+		runtime.GC() // so that none is under way during the runs
 		verdict := func(call groupCall) bool { return decide(client, call) == nil }
 		hit := func(call groupCall) bool {
 			view, err := client.Get(context.Background(), call.user)

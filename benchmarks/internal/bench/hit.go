@@ -56,7 +56,7 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 		respelt[i] = mc.User{Service: u.Service, ID: strings.Replace(u.ID, realm, "Example.ORG", 1)}
 	}
 	bare.Wait()
-	runtime.GC() // so that none is under way during the runs, which allocate nothing
+	runtime.GC() // so that none is under way during the runs, which allocate almost nothing
 
 	ctx := context.Background()
 	ours := func(u mc.User) bool {
@@ -74,18 +74,18 @@ func prepareHit(size Size, c *cleanup) ([]Side, error) {
 	}, nil
 }
 
-// shortRuns of hits make a round. The time that memory takes can double from one second
-// to the next on a shared machine, so the sides must take turns faster than that.
+// shortRuns is how many runs of each side make a round. On a shared machine the wait for
+// memory can double from one second to the next, so the sides must take turns faster than that.
 const shortRuns = 15
 
 // hits returns the time that one core spends on a hit, and its allocations. The time
 // is from the median of many short laps, so other programs' turns on the core do not count.
 func hits[T any](users []T, hit func(T) bool) ([]float64, error) {
-	const lap, runTime, mostLaps = 1000, 100 * time.Millisecond, 10_000
+	const lap, runTime, usualLaps = 1000, 100 * time.Millisecond, 10_000
 	cores := runtime.GOMAXPROCS(0)
 	byCore := make([][]time.Duration, cores)
 	for core := range byCore {
-		byCore[core] = make([]time.Duration, 0, mostLaps)
+		byCore[core] = make([]time.Duration, 0, usualLaps)
 	}
 	var before, after runtime.MemStats
 	var readers errgroup.Group

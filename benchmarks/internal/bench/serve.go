@@ -23,7 +23,7 @@ import (
 var Serve = Experiment{
 	Name:    "serve",
 	Figures: []Figure{{Title: "Verdicts a second over HTTP", Unit: "requests/s", Must: 0.7, Aim: 0.9, Higher: true}},
-	Repeats: 5,
+	Repeats: 3,
 	prepare: func(size Size, c *cleanup) ([]Side, error) {
 		f, err := startFleet(size, c)
 		if err != nil {
@@ -45,6 +45,7 @@ var Serve = Experiment{
 		const allowed = `{"allowed":true,"status":0,"warning":0,"stale":false`
 		// This fills the cache, and lets the heap reach the size that a running server's has.
 		_, err = askAll(ours, slices.Repeat(requests, 8), allowed)
+		requests = slices.Repeat(requests, 2)
 		return []Side{
 			{"mcctl serve", func() ([]float64, error) { return askAll(ours, requests, allowed) }},
 			{"an empty net/http handler", func() ([]float64, error) { return askAll(empty, requests, "") }},
