@@ -47,7 +47,9 @@ var hashSeed = maphash.MakeSeed()
 // appendList appends a list that has the first entry for each key. It overwrites entries.
 func appendList(dst []byte, entries []keyed) []byte {
 	start, records := len(dst), firstSlot+(len(entries)+len(entries)/2+1)*slotBytes
-	dst = append(dst, make([]byte, records)...)
+	for range records / slotBytes {
+		dst = binary.LittleEndian.AppendUint32(dst, 0)
+	}
 	binary.LittleEndian.PutUint32(dst[start+recordsAt:], uint32(records))
 	model, kept := "", entries[:0]
 	for i := range entries {
