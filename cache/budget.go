@@ -91,8 +91,8 @@ func (b *budget) sampleNth(hash, n uint64) {
 	}
 }
 
-// inSample is true for one n in hitSample. It scrambles n, or users who are read in a
-// fixed order could be passed over every time.
+// inSample chooses one of every hitSample numbers, on average. It scrambles n first.
+// Otherwise some users who are read in a fixed order would never be chosen.
 func inSample(n uint64) bool {
 	n *= goldenRatio
 	return (n^n>>32)*goldenRatio < math.MaxUint64/hitSample

@@ -2,8 +2,8 @@ package cache
 
 import "testing"
 
-// A shard's users who are read in a fixed order each see its count at one stride. The
-// public API cannot choose hashes, and so cannot choose that stride.
+// If a shard has k users who are read in a fixed order, each gets every kth number of
+// its count of hits. The public API cannot choose hashes, and so cannot choose k.
 func TestUsersReadInAFixedOrderAreAllSampled(t *testing.T) {
 	const reads = 320 // by chance, one user in a billion would have no sample among so many
 	for _, users := range []uint64{1, 2, 16, 36, 141, 144, 256, 377, 610, 987, 4096} {

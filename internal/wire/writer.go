@@ -53,11 +53,12 @@ func (w *writer) openHeader(code, vendor uint32, mandatory bool) opened {
 }
 
 func (w *writer) close(o opened) {
-	from, to := o.payloadAt(), len(w.buf)
-	for range padded(to-from) - (to - from) {
+	at := o.payloadAt()
+	n := len(w.buf) - at
+	for range padded(n) - n {
 		w.buf = append(w.buf, 0)
 	}
-	w.payload = w.buf[from:to]
+	w.payload = w.buf[at : at+n]
 	a := diam.AVP{Code: o.code, Flags: o.flags, VendorID: o.vendor, Data: &w.payload}
 	if err := a.SerializeTo(w.buf[o.start:]); err != nil {
 		w.err = err

@@ -3,7 +3,6 @@ package userprofile
 import (
 	"encoding/binary"
 	"slices"
-	"strings"
 )
 
 // Entry is a user, a group or a functional alias that a profile names.
@@ -38,6 +37,8 @@ type keyed struct {
 	usable bool   // it has a normal form. An entry that has none matches nothing
 }
 
+func (e *keyed) respelled() bool { return e.URI != e.key }
+
 // A keyed entry is stored as a record, which is what a search reads, and a label:
 //
 //	record: flags, head, tail, middle
@@ -60,7 +61,7 @@ func appendRecord(dst []byte, e *keyed, model string) []byte {
 	if e.usable {
 		flags |= flagUsable
 	}
-	if e.URI != e.key {
+	if e.respelled() {
 		flags |= flagRespelled
 	}
 	head, tail := sharedEnds(e.key, model)
@@ -68,7 +69,7 @@ func appendRecord(dst []byte, e *keyed, model string) []byte {
 }
 
 func appendLabel(dst []byte, e *keyed) []byte {
-	if e.URI != e.key {
+	if e.respelled() {
 		dst = appendText(dst, e.URI)
 	}
 	return appendText(dst, e.DisplayName)
@@ -104,11 +105,8 @@ func (r record) next() record {
 
 func (r record) hasKey(key, model string) bool {
 	head, tail, middle := int(r[1]), int(r[2]), r.middle()
-	if len(key) != head+len(middle)+tail {
-		return false
-	}
-	key, end := key[:len(key)-tail], key[len(key)-tail:]
-	return strings.HasSuffix(key, middle) && strings.HasPrefix(model, key[:head]) && strings.HasSuffix(model, end)
+	return len(key) == head+len(middle)+tail && key[head:len(key)-tail] == middle &&
+		key[:head] == model[:head] && key[len(key)-tail:] == model[len(model)-tail:]
 }
 
 // entry joins the record with the first of labels, and returns the labels that remain.

@@ -36,7 +36,7 @@ const (
 type list string
 
 const (
-	recordsAt, labelsAt, firstSlot = 0, 4, 8
+	recordsAt, labelsAt, firstSlot = 0, 4, 8 // where a list has its two offsets, and its slots
 
 	slotBytes  = 4
 	offsetMask = 1<<24 - 1 // the largest document, in its widest form, needs 23 bits
@@ -46,11 +46,11 @@ var hashSeed = maphash.MakeSeed()
 
 // appendList appends a list that has the first entry for each key. It overwrites entries.
 func appendList(dst []byte, entries []keyed) []byte {
-	start, records := len(dst), firstSlot+(len(entries)+len(entries)/2+1)*slotBytes
-	for range records / slotBytes {
+	start, firstRecord := len(dst), firstSlot+(len(entries)+len(entries)/2+1)*slotBytes
+	for range firstRecord / slotBytes {
 		dst = binary.LittleEndian.AppendUint32(dst, 0)
 	}
-	binary.LittleEndian.PutUint32(dst[start+recordsAt:], uint32(records))
+	binary.LittleEndian.PutUint32(dst[start+recordsAt:], uint32(firstRecord))
 	model, kept := "", entries[:0]
 	for i := range entries {
 		e := &entries[i]
@@ -80,19 +80,20 @@ func (l list) word(offset int) uint32 {
 // search returns the record that has key. If there is none, it returns the
 // offset of the free slot where the key belongs, and the top byte for that slot.
 func (l list) search(key string) (found record, slot int, tag uint32) {
-	hash, records := maphash.String(hashSeed, key), int(l.word(recordsAt))
+	hash, firstRecord := maphash.String(hashSeed, key), int(l.word(recordsAt))
 	tag = uint32(hash) &^ offsetMask
-	for slot = firstSlot + int(hash>>32*uint64(records-firstSlot)>>32)&^(slotBytes-1); ; {
+	slots := uint64(firstRecord-firstSlot) / slotBytes
+	for slot = firstSlot + int(hash>>32*slots>>32)*slotBytes; ; {
 		content := l.word(slot)
 		if content == 0 {
 			return "", slot, tag
 		}
 		if content&^offsetMask == tag {
-			if r := record(l[content&offsetMask:]); r.hasKey(key, record(l[records:]).middle()) {
+			if r := record(l[content&offsetMask:]); r.hasKey(key, record(l[firstRecord:]).middle()) {
 				return r, slot, tag
 			}
 		}
-		if slot += slotBytes; slot == records {
+		if slot += slotBytes; slot == firstRecord {
 			slot = firstSlot
 		}
 	}
@@ -118,9 +119,9 @@ func (l list) has(uri string) bool {
 	return err == nil && string(key) != uri && l.hasKey(asString(key))
 }
 
-// preload asks memory at once for all that a search of about twenty entries may read. A
-// search reads four places, each found from the one before, and among thousands of
-// documents none of them is in the processor's cache. This way it waits once.
+// preload fetches the start of a list, which has the slots and records of about twenty
+// entries. A search reads four places, each found from the one before, and among thousands
+// of documents none of them is in the processor's cache. This way it waits only once.
 func (l list) preload() {
 	const line = 64
 	last := len(l) - 1
